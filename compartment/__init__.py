@@ -1,0 +1,69 @@
+"""Compartmental disease models: write one in YAML, and get what papers derive by hand.
+
+The names are imported on first use, so that the command line starts quickly.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from compartment.analysis.disease_free import disease_free_equilibrium
+    from compartment.analysis.equations import equations
+    from compartment.analysis.quantities import measure
+    from compartment.analysis.reproduction import reproduction_number
+    from compartment.analysis.run import run
+    from compartment.model.loading import load, loads, validate
+    from compartment.model.model import Model
+    from compartment.problems import CompartError, InputError, NoAnswerError, Problem
+    from compartment.render.diagram import diagram
+    from compartment.solve.functions import jacobian, rhs
+    from compartment.solve.simulation import simulate
+
+_MODULES = {
+    "analysis.disease_free": ["disease_free_equilibrium"],
+    "analysis.equations": ["equations"],
+    "analysis.quantities": ["measure"],
+    "analysis.reproduction": ["reproduction_number"],
+    "analysis.run": ["run"],
+    "model.loading": ["load", "loads", "validate"],
+    "model.model": ["Model"],
+    "problems": ["CompartError", "InputError", "NoAnswerError", "Problem"],
+    "render.diagram": ["diagram"],
+    "solve.functions": ["jacobian", "rhs"],
+    "solve.simulation": ["simulate"],
+}
+
+__all__ = [
+    "CompartError",
+    "InputError",
+    "Model",
+    "NoAnswerError",
+    "Problem",
+    "diagram",
+    "disease_free_equilibrium",
+    "equations",
+    "jacobian",
+    "load",
+    "loads",
+    "measure",
+    "reproduction_number",
+    "rhs",
+    "run",
+    "simulate",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""One question a file. Analyses return data; they neither print nor plot."""

@@ -1,0 +1,163 @@
+"""The disease-free equilibrium: where the model goes from its start when nobody is infected."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from compartment.analysis.uninfected import Uninfected
+from compartment.expression.algebra import multiply, substitute
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.printing import as_text
+from compartment.expression.tree import Expr, dependents, name, names_in
+from compartment.model.model import Model
+from compartment.problems import Code, NoAnswerError, Problem, listing
+from compartment.solve.conservation import Laws, conservation_laws
+from compartment.solve.functions import VectorField, jacobian_matrix
+from compartment.solve.steady import Fate, growth_rate, newton, settle
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Uninfected compartments that settle together."""
+
+    compartments: tuple[str, ...]
+    derivatives: tuple[Expr, ...]
+    laws: Laws
+
+    @property
+    def states(self) -> tuple[Expr, ...]:
+        return tuple(map(name, self.compartments))
+
+    @property
+    def is_linear(self) -> bool:
+        entries = jacobian_matrix(self.derivatives, self.states).entries
+        return dependents(entries, self.states).isdisjoint(entries)
+
+
+@dataclass(frozen=True, eq=False)
+class DiseaseFree:
+    """``state`` is NaN for a tally that nothing depends on and that grows for ever, such as deaths."""
+
+    state: Array
+    groups: tuple[Group, ...]
+    uninfected: Uninfected
+    caveats: tuple[Problem, ...]
+
+
+def disease_free_equilibrium(model: Model) -> dict[str, float]:
+    """Each compartment's value. Raises NoAnswerError with every reason if there is none."""
+    return dict(zip(model.compartments, find_disease_free(model).state.tolist(), strict=True))
+
+
+def find_disease_free(model: Model) -> DiseaseFree:
+    if not model.infected:
+        raise NoAnswerError.of(
+            Code.NO_INFECTION,
+            "No flow passes infection on, so the model has no disease-free equilibrium or R0.",
+            "If it should, put the force of infection under forces, or list the compartments under infected.",
+        )
+    uninfected, index = Uninfected(model), model.system.index
+    start = uninfected.start(model.initial_state)
+    state, groups, reasons = start.copy(), [], []
+    tallies = set(model.compartments) - set(names_in(*model.system.derivatives))
+    for members, derivatives in uninfected.groups:
+        try:
+            group, values = _settled(model, members, derivatives, start, tallies)
+        except NoAnswerError as error:
+            reasons += error.problems
+            continue
+        state[[index[c] for c in members]] = np.nan
+        state[[index[c] for c in group.compartments]] = values
+        groups.append(group)
+    reasons[:0] = _infection_from_nowhere(uninfected, np.nan_to_num(state))
+    if reasons:
+        raise NoAnswerError(*reasons)
+    return DiseaseFree(state, tuple(groups), uninfected, tuple(_caveats(uninfected, groups)))
+
+
+def _settled(
+    model: Model, members: Sequence[str], derivatives: Sequence[Expr], start: Array, tallies: set[str]
+) -> tuple[Group, Array]:
+    values, time = model.values(start), model.time.start
+    states = tuple(map(name, members))
+    group = Group(tuple(members), tuple(derivatives), conservation_laws(derivatives, states, values))
+    field, here = VectorField(derivatives, states, values), np.array([values[s] for s in states])
+    fate, state, detail = None, here, ""
+    if group.is_linear and (found := newton(field, time, group.laws, here, group.laws.weights @ here)) is not None:
+        rate, noise = growth_rate(group.laws.reduced(field.jacobian(time, found)))
+        if rate < -noise:
+            fate, state = Fate.SETTLES, found
+        elif rate > noise:
+            fate, detail = Fate.GROWS, f": gains outrun losses, by {rate:.3g} per {model.time.unit or 'unit of time'}"
+            if found.min() < 0:
+                detail += f", and the steady state would be {members[np.argmin(found)]} = {found.min():.3g}"
+    if fate is None:
+        fate, state = settle(field, time, group.laws, here)
+    if fate is Fate.SETTLES and state.min() >= -1e-12 * np.abs(state).max():
+        return group, np.maximum(state, 0)
+    kept = [place for place, c in enumerate(members) if c not in tallies]
+    if 0 < len(kept) < len(members):
+        return _settled(model, [members[i] for i in kept], [derivatives[i] for i in kept], start, tallies)
+    if not kept:
+        return Group((), (), Laws(np.zeros((0, 0)), ())), np.zeros(0)
+    raise NoAnswerError(_unsettled(model, members, fate, state, detail))
+
+
+def _unsettled(model: Model, members: Sequence[str], fate: Fate, state: Array, detail: str) -> Problem:
+    largest = members[int(np.argmax(np.abs(state)))]
+    population = next(text for text, group in model.system.clusters.items() if largest in group)
+    subject = f"the population {population} ({listing(members)})" if population else listing(members)
+    births = (f for f in model.system.flows if not f.sources and set(f.targets) & set(members))
+    position = next((flow.position for flow in births), None)
+    if fate is Fate.SETTLES or (fate is Fate.GROWS and state[np.argmax(np.abs(state))] < 0):
+        lowest = int(np.argmin(state))
+        level = f"settles at {state[lowest]:.3g}, below zero" if fate is Fate.SETTLES else "falls without bound"
+        cause, hint = f"{members[lowest]} {level}", "Look for a flux that goes on when its source is empty."
+    elif fate is Fate.GROWS:
+        cause = f"{subject} grows without bound{detail}"
+        hint = "Let deaths balance births, add a carrying capacity, or write the model in fractions."
+    elif fate is Fate.WANDERS:
+        cause, hint = f"{subject} keeps changing and never settles", "R0 at a steady state does not apply to it."
+    else:
+        cause, hint = f"the flows of {subject} lose their value", "Look for a division by an empty compartment."
+    return Problem(Code.NO_DFE, f"No disease-free equilibrium: with nobody infected, {cause}.", hint, position)
+
+
+def _infection_from_nowhere(uninfected: Uninfected, state: Array) -> Iterator[Problem]:
+    model = uninfected.model
+    flows = model.system.flows
+    fluxes = evaluate(substitute([flow.flux for flow in flows], uninfected.zeros), model.values(state))
+    noise = 1e-14 * np.abs(np.nan_to_num(fluxes)).max(initial=0.0)
+    for flow, flux in zip(flows, fluxes, strict=True):
+        for compartment, change in flow.changes.items():
+            if abs(flux) > noise and name(compartment) in uninfected.zeros:
+                gains = evaluate([multiply(change, flow.flux)], model.values(state))[0] > 0
+                kind = "infected births or imported cases" if not flow.sources else "infections"
+                effect = f"brings {kind} into {compartment}" if gains else f"drains {compartment}"
+                yield Problem(
+                    Code.NO_DFE,
+                    f"No disease-free equilibrium: the flow {flow}, {as_text(flow.written)}, {effect} "
+                    "when nobody is infected.",
+                    "For an R0, the flow must vanish with the infected; a scenario can set it to zero.",
+                    flow.position,
+                )
+
+
+def _caveats(uninfected: Uninfected, groups: Sequence[Group]) -> Iterator[Problem]:
+    model = uninfected.model
+    conserved = {c for g in groups for c, weights in zip(g.compartments, g.laws.weights.T, strict=True) if weights.any()}
+    immune = [c for c, origins in uninfected.origins.items() if c not in model.infected and conserved & set(origins)]
+    if immune:
+        yield Problem(
+            Code.R0_CAVEAT,
+            "A closed population has many disease-free states. R0 is for the one in which nobody was ever "
+            f"infected, so those who start in {listing(immune)} count as susceptible.",
+        )
+    if model.system.depends_on_time:
+        yield Problem(
+            Code.R0_CAVEAT,
+            f"The rates change with time. The disease-free state and R0 are for their values at t = {model.time.start:g}.",
+        )

@@ -1,0 +1,125 @@
+"""Giving quantities their values."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from compartment.analysis.disease_free import DiseaseFree, find_disease_free
+from compartment.analysis.reproduction import ReproductionNumber, reproduction_at
+from compartment.expression.algebra import substitute
+from compartment.expression.numeric import value_of
+from compartment.expression.printing import as_text
+from compartment.expression.tree import Expr, name, walk
+from compartment.model.model import Model
+from compartment.problems import Code, NoAnswerError, Problems
+from compartment.solve.simulation import solve
+from compartment.solve.trajectory import Trajectory
+from compartment.spec.quantities import read_quantity
+from compartment.spec.source import Scalar
+
+
+def measure(model: Model, quantity: str) -> float:
+    """The value of a quantity such as ``"peak(I)"``, or of one of the spec's outputs by its name."""
+    return Measurer(model).value(parse_quantity(model, quantity))
+
+
+def parse_quantity(model: Model, text: str) -> Expr:
+    if text in model.spec.outputs:
+        return model.spec.outputs[text].expr
+    return read_quantity(model.spec.namespace, Scalar.given(text, "the quantity"), Problems()).expr
+
+
+def separate(model: Model, quantity: Expr) -> tuple[Expr, dict[Expr, Expr]]:
+    """The arithmetic of a quantity, with a placeholder for each call, and the call of each placeholder."""
+    while outputs := [n for n in walk([quantity], lambda n: n.op == "call") if n.op == "output"]:
+        (quantity,) = substitute([quantity], {n: model.spec.outputs[n.value].expr for n in outputs})
+    calls = [node for node in walk([quantity], lambda node: node.op == "call") if node.op == "call"]
+    placeholders = {call: name(f" {place}") for place, call in enumerate(calls)}
+    arithmetic = model.system.inline(substitute([quantity], placeholders)[0])
+    return arithmetic, {placeholder: call for call, placeholder in placeholders.items()}
+
+
+def integrand(model: Model, argument: Expr) -> Expr:
+    """What ``total`` integrates: a named flow, or an expression."""
+    return model.system.named_flux(argument.value) if argument.op == "label" else model.system.inline(argument)
+
+
+class Measurer:
+    """Measures one model, and solves each of its problems at most once."""
+
+    def __init__(self, model: Model, trajectory: Trajectory | None = None) -> None:
+        self.model = model
+        self._trajectory = trajectory
+        self._scenarios: dict[str, Measurer] = {}
+
+    @property
+    def trajectory(self) -> Trajectory:
+        self._trajectory = self._trajectory or solve(self.model)
+        return self._trajectory
+
+    @cached_property
+    def disease_free(self) -> DiseaseFree:
+        return find_disease_free(self.model)
+
+    @cached_property
+    def reproduction(self) -> ReproductionNumber:
+        return reproduction_at(self.model, self.disease_free)
+
+    def under(self, scenario: str) -> Measurer:
+        if scenario not in self._scenarios:
+            self._scenarios[scenario] = Measurer((self.model.unapplied or self.model).scenario(scenario))
+        return self._scenarios[scenario]
+
+    def value(self, quantity: Expr) -> float:
+        """Raises NoAnswerError if the quantity is not defined for this model."""
+        arithmetic, calls = separate(self.model, quantity)
+        measured = {placeholder: self._call(call) for placeholder, call in calls.items()}
+        value = value_of(arithmetic, {**self.model.values(), **measured})
+        if not math.isfinite(value):
+            message = f"{as_text(quantity)} is not a finite number."
+            raise NoAnswerError.of(Code.NO_VALUE, message, "Look for a division by zero.")
+        return value
+
+    def time_of(self, quantity: Expr) -> float:
+        time, span = self.value(quantity), self.model.time
+        if not span.start <= time <= span.end:
+            message = f"t = {time:g} lies outside the run, which goes from {span.start:g} to {span.end:g}."
+            raise NoAnswerError.of(Code.NO_VALUE, message, "Lengthen the run with --until.")
+        return time
+
+    def _call(self, call: Expr) -> float:
+        model, args = self.model, call.args
+        inline = model.system.inline
+        match call.value:
+            case "reproduction_number":
+                return self.reproduction.value
+            case "dfe":
+                return value_of(inline(args[0]), model.values(self.disease_free.state))
+            case "final":
+                return float(self.trajectory.sample([inline(args[0])], model.time.end)[0, 0])
+            case "at":
+                time = self.time_of(args[1])
+                return float(self.trajectory.sample([inline(args[0])], time)[0, 0])
+            case "peak":
+                return self.trajectory.peak(inline(args[0]))[1]
+            case "peak_time":
+                return self.trajectory.peak(inline(args[0]))[0]
+            case "total":
+                return float(self.trajectory.integral(integrand(model, args[0]), [model.time.end])[0])
+            case "under":
+                return self.under(args[0].value).value(args[1])
+        raise TypeError(f"no rule for {call.value}")
+
+    def outputs(self, problems: Problems) -> dict[str, float | None]:
+        """The spec's outputs. One that has no value is None, with the reason in ``problems``."""
+        values: dict[str, float | None] = {}
+        for text, formula in self.model.spec.outputs.items():
+            try:
+                values[text] = self.value(formula.expr)
+            except NoAnswerError as error:
+                values[text] = None
+                first = error.problems[0]
+                reason = first.message if first.kind is not Code.NO_DFE else "There is no disease-free equilibrium."
+                problems.add(Code.NO_VALUE, f"The output {text} has no value. {reason}", "", formula.position)
+        return values

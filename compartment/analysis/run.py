@@ -1,0 +1,52 @@
+"""The main job: check, simulate, find the disease-free equilibrium and R0, and measure the outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from compartment.analysis.quantities import Measurer
+from compartment.model.model import Model
+from compartment.problems import NoAnswerError, Problem, Problems
+from compartment.result import PlottableResult
+from compartment.solve.simulation import Simulation, simulate
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(PlottableResult):
+    """``R0``, ``dfe`` and an output are None where the model has none; ``problems`` says why."""
+
+    model: Model
+    simulation: Simulation
+    dfe: Mapping[str, float] | None
+    R0: float | None
+    outputs: Mapping[str, float | None]
+    problems: tuple[Problem, ...]
+
+    def to_pandas(self) -> pandas.DataFrame:
+        return self.simulation.to_pandas()
+
+
+def run(model: Model) -> Run:
+    """What ``compart run`` computes. Raises NoAnswerError only if the simulation itself fails."""
+    problems = Problems()
+    problems.extend(model.problems)
+    try:
+        simulation = simulate(model)
+    except NoAnswerError as error:
+        raise NoAnswerError(*model.problems, *error.problems) from None
+    problems.extend(simulation.problems)
+    measurer = Measurer(model, simulation.trajectory)
+    dfe = R0 = None
+    try:
+        dfe = dict(zip(model.compartments, measurer.disease_free.state.tolist(), strict=True))
+        R0 = measurer.reproduction.value
+        problems.extend(measurer.reproduction.problems)
+    except NoAnswerError as error:
+        problems.extend(error.problems)
+    outputs = measurer.outputs(problems)
+    return Run(model, simulation, dfe, R0, outputs, problems.in_order())

@@ -1,0 +1,1 @@
+"""The expression language: one tree, and what is done with it."""

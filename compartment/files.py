@@ -1,0 +1,75 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import secrets
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+
+from compartment.problems import Code, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DOCUMENTS = (b"PK\x03\x04", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11\xe0", b"\x89PNG")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror
+        raise InputError.of(Code.UNREADABLE, f"Cannot read {path}: {cause}.", "Check the path.") from None
+    if len(data) > max_bytes:
+        raise InputError.of(Code.TOO_LARGE, f"{path} is larger than {max_bytes // 10**6} MB.")
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError.of(Code.UNREADABLE, f"{path} is not plain text.", "Save it as text, in UTF-8.")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    if data.startswith(_DOCUMENTS):
+        return None
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data[:200]:
+        # UTF-16 without a mark: the zero bytes of its ASCII letters show the byte order.
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return None
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Write every file beside its place, and move them in only when all are complete."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists():
+                # Fails now, before anything is replaced, if a spreadsheet holds the file open.
+                path.open("ab").close()
+            drafts[path] = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+            drafts[path].write_bytes(content)
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise InputError.of(
+            Code.UNWRITABLE,
+            f"Cannot write {path}: {error.strerror}.",
+            "Close the file if it is open elsewhere, or choose another folder with --out.",
+        ) from None
+    finally:
+        for draft in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()

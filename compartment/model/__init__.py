@@ -1,0 +1,1 @@
+"""A Spec to an immutable Model: flows, equations, infected compartments and modelling warnings."""

@@ -1,0 +1,204 @@
+"""Finding the infected compartments and the new infections, from the flows and never from names.
+
+A contact is a flow that needs someone outside its source: the infectious. The infected are the
+infectious, and all from which they come without a contact.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import networkx as nx
+
+from compartment.expression.algebra import substitute
+from compartment.expression.numeric import Array
+from compartment.expression.tree import ZERO, name, names_in, walk
+from compartment.model.catalysts import catalysts
+from compartment.model.system import Flow, System
+
+
+@dataclass(frozen=True)
+class Infection:
+    infected: tuple[str, ...] = ()
+    # The flows that count as new infection, each with the compartments that cause it.
+    flows: dict[Flow, tuple[str, ...]] = field(default_factory=dict)
+    # The uninfected compartments from which infection takes people.
+    susceptible: tuple[str, ...] = ()
+
+
+class _Contact(NamedTuple):
+    flow: Flow
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+    infectious: frozenset[str]
+
+
+def infer_infection(system: System, initial: Array) -> Infection:
+    forced = _flows_with_a_force(system)
+    marked = {flow for flow in system.flows if flow.infection or (flow in forced and flow.infection is None)}
+    tracer = _Tracer(system, initial)
+    if forced:
+        contacts = tracer.contacts(forced | marked, forced=True)
+    else:
+        contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False)) or tracer.on_cycles(tracer.split_contacts())
+    infected = set(system.spec.infected or tracer.infected(contacts))
+    if not forced:
+        marked.update(_entering(system, infected))
+
+    def ordered(names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(sorted(names, key=system.index.__getitem__))
+
+    causes = {contact.flow: contact.infectious for contact in contacts}
+    flows = {
+        flow: ordered(infected.intersection(causes.get(flow) or names_in(flow.flux)))
+        for flow in system.flows
+        if flow in marked and not infected.isdisjoint(flow.targets)
+    }
+    sources = {s for c in contacts for s in c.sources} | {s for flow in flows for s in flow.sources}
+    return Infection(ordered(infected), flows, ordered(sources - infected))
+
+
+def _flows_with_a_force(system: System) -> set[Flow]:
+    forces: set[str] = set()
+    for text, definition in system.spec.definitions.items():
+        if definition.is_force or not forces.isdisjoint(names_in(definition.value.expr)):
+            forces.add(text)
+    return {flow for flow in system.flows if forces and not forces.isdisjoint(names_in(flow.written))}
+
+
+def _entering(system: System, infected: set[str]) -> list[Flow]:
+    """The flows that enter the infected compartments from outside them, and vanish with them."""
+    entering = [flow for flow in system.flows if flow.infection is None and _gains(flow, infected)]
+    entering = [flow for flow in entering if not flow.sources or not infected.issuperset(flow.sources)]
+    needs = catalysts([flow.flux for flow in entering], infected)
+    return [flow for flow, needed in zip(entering, needs, strict=True) if needed]
+
+
+def _gains(flow: Flow, among: Iterable[str]) -> list[str]:
+    return [c for c in flow.targets if c in among and _sign(flow, c) > 0]
+
+
+def _sign(flow: Flow, compartment: str) -> float:
+    change = flow.changes[compartment]
+    return change.value if change.op == "number" else 1 if compartment in flow.targets else -1
+
+
+class _Tracer:
+    def __init__(self, system: System, initial: Array) -> None:
+        self.system = system
+        self.initial = dict(zip(system.compartments, initial, strict=True))
+        self.needs = dict(zip(system.flows, catalysts([f.flux for f in system.flows], system.index), strict=True))
+
+    def contacts(self, flows: Iterable[Flow], forced: bool) -> list[_Contact]:
+        """Those of the flows that need a compartment other than their source."""
+        chosen = set(flows)
+        losing = {f: tuple(s for s in f.sources if _sign(f, s) < 0) for f in self.system.flows if f in chosen}
+        avoid = {s for sources in losing.values() for s in sources} if forced else set()
+        contacts = []
+        for flow, sources in losing.items():
+            if flow.targets and (sources or forced):
+                (needed,) = catalysts([flow.flux], self.system.index, sources, avoid)
+                if forced and not sources:
+                    sources, needed = self.implied_source(flow) or ((), needed)
+                if needed or forced:
+                    needed = needed or self.infectious_beside_import(flow, sources)
+                    contacts.append(_Contact(flow, sources, tuple(_gains(flow, flow.targets)), needed))
+        return contacts
+
+    def infectious_beside_import(self, flow: Flow, sources: tuple[str, ...]) -> frozenset[str]:
+        """For a force such as ``beta*I/N + spillover``: the catalysts of the terms that have any."""
+        terms = [term for node in walk([flow.flux]) if node.op == "add" for term in node.args if term.args]
+        needs = catalysts(terms, self.system.index, sources)
+        return frozenset().union(*(needed for needed in needs if needed))
+
+    def implied_source(self, flow: Flow) -> tuple[tuple[str, ...], frozenset[str]] | None:
+        """For ``-> I: beta*S*I``: the compartment that a separate outflow of the same form drains."""
+        for outflow in self.system.flows:
+            if len(outflow.sources) == 1 and not outflow.targets and outflow.sources != flow.targets:
+                source = outflow.sources[0]
+                if substitute([flow.flux], {name(source): ZERO})[0] is ZERO:
+                    gain, loss = catalysts([flow.flux, outflow.flux], self.system.index, [source])
+                    if gain and loss and gain & loss:
+                        return (source,), gain
+        return None
+
+    def split_contacts(self) -> list[_Contact]:
+        """Contacts written as an outflow and a separate inflow."""
+        return [
+            _Contact(flow, implied[0], flow.targets, implied[1])
+            for flow in self.system.flows
+            if not flow.sources and (implied := self.implied_source(flow))
+        ]
+
+    def on_cycles(self, contacts: list[_Contact]) -> list[_Contact]:
+        """The contacts whose targets go on to cause contacts. Others, such as tracing, pass nothing on."""
+        while contacts:
+            graph = self.progression(contacts)
+            leading = _upstream(graph, {c for contact in contacts for c in contact.infectious})
+            kept = [c for c in contacts if leading.intersection(c.targets) or c.flow.infection]
+            if len(kept) == len(contacts):
+                break
+            contacts = kept
+        return contacts
+
+    def infected(self, contacts: list[_Contact]) -> set[str]:
+        graph = self.progression(contacts)
+        infected = _upstream(graph, {c for contact in contacts for c in contact.infectious})
+        # A dead-end host is infected too, if only infection fills it and it empties again.
+        for target in {t for contact in contacts for t in contact.targets} - infected:
+            inflows = [flow.flux for flow in self.system.flows if target in flow.targets]
+            ends = any(target in flow.sources for flow in self.system.flows)
+            caught = [c.flow for c in contacts if target in c.targets]
+            if ends and len(caught) == len(inflows) and not any(target in c.sources for c in contacts):
+                infected.add(target)
+        return infected
+
+    def progression(self, contacts: list[_Contact]) -> nx.DiGraph:
+        """Who gives rise to whom without a contact: progression, relapse, shedding, infected births.
+
+        The never-infected are left out, so that imported cases do not make them count as infected.
+        """
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.system.compartments)
+        in_contact = {contact.flow for contact in contacts}
+        susceptible = {s for contact in contacts for s in contact.sources}
+        supplied: set[str] = set()
+        for flow, needed in self.needs.items():
+            if flow not in in_contact:
+                gains = _gains(flow, flow.targets)
+                if flow.sources:
+                    graph.add_edges_from((source, gain) for source in flow.sources for gain in gains)
+                elif needed is None or self.is_birth(needed, susceptible, contacts):
+                    supplied.update(gains)
+                else:
+                    graph.add_edges_from((cause, gain) for cause in needed for gain in gains)
+        graph.remove_nodes_from(self.never_infected(graph, contacts, supplied))
+        return graph
+
+    def is_birth(self, parents: frozenset[str], susceptible: set[str], contacts: list[_Contact]) -> bool:
+        """Whether an inflow comes from a whole population, the susceptible included."""
+        diseased = {c for contact in contacts for c in (*contact.targets, *contact.infectious)}
+        return not parents.isdisjoint(susceptible - diseased)
+
+    def never_infected(self, graph: nx.DiGraph, contacts: list[_Contact], supplied: set[str]) -> set[str]:
+        targets = {t for contact in contacts for t in contact.targets}
+        diseased = targets.union(*(contact.infectious for contact in contacts))
+        healthy = graph.subgraph(set(graph) - diseased)
+        fed = _upstream(healthy.reverse(copy=False), supplied - diseased)
+        after_infection = _upstream(graph.reverse(copy=False), targets)
+        candidates = {s for contact in contacts for s in contact.sources} - diseased
+        found = {s for s in candidates if s in fed or s not in after_infection}
+        # Where everyone can be reached through infection, as in a closed SIRS, size decides.
+        transfers = nx.Graph((s, t) for flow in self.system.flows for s in flow.sources for t in flow.targets)
+        for group in nx.connected_components(transfers):
+            if found.isdisjoint(group) and (choice := sorted(candidates & group)):
+                found.add(max(choice, key=self.initial.__getitem__))
+        return found
+
+
+def _upstream(graph: nx.DiGraph, ends: set[str]) -> set[str]:
+    """The ends that are in the graph, and all that lead to them."""
+    present = [end for end in ends if end in graph]
+    return {node for layer in nx.bfs_layers(graph.reverse(copy=False), present) for node in layer}

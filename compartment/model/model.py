@@ -1,0 +1,184 @@
+"""The Model: a system of flows with its values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from types import MappingProxyType
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from compartment.expression.algebra import substitute
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.printing import as_text
+from compartment.expression.tree import TIME, Expr, name, number
+from compartment.model.infection import Infection, infer_infection
+from compartment.model.slips import find_slips
+from compartment.model.system import System
+from compartment.problems import Code, InputError, Problem, Problems
+from compartment.result import Result
+from compartment.spec.namespace import dependency_order, uses
+from compartment.spec.reader import check_span, read_setting
+from compartment.spec.records import BASELINE, Formula, Spec, TimeSpan
+from compartment.spec.source import Scalar
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Result):
+    """A compartmental model. It never changes: ``with_values``, ``scenario`` and ``until`` give new ones."""
+
+    system: System
+    infection: Infection
+    # The formula of each parameter and initial value.
+    settings: Mapping[str, Formula]
+    time: TimeSpan
+    scenario_name: str = ""
+    # The same model with no scenario applied, from which under(...) starts.
+    unapplied: Model | None = None
+
+    @classmethod
+    def of(cls, spec: Spec) -> Model:
+        system = System(spec)
+        settings = {text: parameter.value for text, parameter in spec.parameters.items()}
+        settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
+        model = cls(system, Infection(), settings, spec.time)._checked()
+        return replace(model, infection=infer_infection(system, model.initial_state))
+
+    @property
+    def spec(self) -> Spec:
+        return self.system.spec
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """Their names, in the order of every state vector."""
+        return self.system.compartments
+
+    @property
+    def infected(self) -> tuple[str, ...]:
+        return self.infection.infected
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(self.spec.scenarios)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        return MappingProxyType({text: self._numbers[text] for text in self.spec.parameters})
+
+    @property
+    def initial_state(self) -> Array:
+        return np.array([self._numbers[text] for text in self.compartments])
+
+    @property
+    def equations(self) -> dict[str, Any]:
+        """Each compartment's derivative, as a SymPy expression of compartments, parameters and ``t``."""
+        import sympy
+
+        from compartment.expression.symbolic import to_sympy
+
+        return dict(zip(self.compartments, to_sympy(self.system.derivatives, time=sympy.Symbol("t")), strict=True))
+
+    @property
+    def graph(self) -> nx.MultiDiGraph:
+        """Compartments and the flows between them. Flows from or to the outside are on their node."""
+        graph = nx.MultiDiGraph(name=self.name)
+        for text in self.compartments:
+            graph.add_node(text, initial=self._numbers[text], infected=text in self.infected, inflows=[], outflows=[])
+        for flow in self.system.flows:
+            data = {"flux": as_text(flow.written_flux), "name": flow.name, "infection": flow in self.infection.flows}
+            graph.add_edges_from((source, target, data) for source in flow.sources for target in flow.targets)
+            if not (flow.sources and flow.targets):
+                for end in flow.sources or flow.targets:
+                    graph.nodes[end]["outflows" if flow.sources else "inflows"].append(data)
+        return nx.freeze(graph)
+
+    @cached_property
+    def problems(self) -> tuple[Problem, ...]:
+        """Warnings about the spec and about the model at its present values."""
+        found = Problems()
+        found.extend([*self.spec.warnings, *find_slips(self)])
+        return found.in_order()
+
+    def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> Model:
+        """A model with other parameters or initial values, given as numbers or as text such as "1/14".
+
+        In text, a parameter's own name means its present value: ``beta="beta/2"``.
+        """
+        problems = Problems()
+        changes: dict[str, Formula] = {}
+        for key, value in {**(values or {}), **more}.items():
+            text = as_text(number(float(value))) if isinstance(value, Real) and math.isfinite(value) else value
+            line = Scalar.given(f"{key}={text}", "the new values")
+            parts = line.part(0, len(key)), line.part(len(key) + 1, len(str(text))).stripped()
+            changes |= read_setting(*parts, self.spec.namespace, problems)
+        problems.raise_errors()
+        return self.changed(changes)
+
+    def scenario(self, name: str) -> Model:
+        """This model with the overrides of one of the spec's scenarios."""
+        scenarios = {BASELINE: {}, **self.spec.scenarios}
+        if name not in scenarios:
+            problem = self.spec.namespace.unknown(Scalar.given(name, ""), self.scenarios, "scenario")
+            raise InputError(replace(problem, position=None))
+        applied = replace(self, unapplied=None).changed(scenarios[name])
+        return replace(applied, scenario_name=name, unapplied=self.unapplied or self)
+
+    def until(self, end: float) -> Model:
+        """This model with another end time."""
+        span = replace(self.time, end=float(end))
+        if fault := check_span(span):
+            raise InputError.of(*fault)
+        return replace(self, time=span, unapplied=self.unapplied and self.unapplied.until(end))
+
+    def changed(self, changes: Mapping[str, Formula]) -> Model:
+        settings = dict(self.settings)
+        for key, formula in changes.items():
+            (expr,) = substitute([formula.expr], {name(key): self.settings[key].expr})
+            settings[key] = Formula(expr, formula.position)
+        unapplied = self.unapplied and self.unapplied.changed(changes)
+        return replace(self, settings=settings, unapplied=unapplied)._checked()
+
+    def resolved(self, free: frozenset[str] = frozenset()) -> dict[str, Expr]:
+        """Each parameter and initial value, written out until only the ``free`` names are left."""
+        positions = {key: formula.position for key, formula in self.settings.items()}
+        done: dict[Expr, Expr] = {}
+        for key in dependency_order(uses(self.settings), positions):
+            done[name(key)] = name(key) if key in free else substitute([self.settings[key].expr], done)[0]
+        return {key: done[name(key)] for key in self.settings}
+
+    def values(self, state: Any = None, time: Any = None) -> dict[Expr, Any]:
+        """What to evaluate an expression with: at the start, unless a state or a time is given."""
+        values: dict[Expr, Any] = {leaf: self._numbers[leaf.value] for leaf in self.system.parameters}
+        values.update(zip(self.system.states, self.initial_state if state is None else state, strict=True))
+        values[TIME] = self.time.start if time is None else time
+        return values
+
+    @cached_property
+    def _numbers(self) -> dict[str, float]:
+        resolved = self.resolved()
+        return dict(zip(resolved, evaluate(list(resolved.values()), {}).tolist(), strict=True))
+
+    def _checked(self) -> Model:
+        problems = Problems()
+        needs = uses(self.settings)
+        for key, value in self._numbers.items():
+            where = self.settings[key].position
+            if not all(math.isfinite(self._numbers[other]) for other in needs[key]):
+                continue
+            if not math.isfinite(value):
+                hint = "Look for a division by zero, or the root or logarithm of a negative number."
+                problems.add(Code.BAD_VALUE, f"{key} is not a finite number.", hint, where)
+            elif value < 0 and key in self.system.index:
+                message = f"The initial value of {key} is {value:.6g}, below zero."
+                problems.add(Code.BAD_VALUE, message, "A compartment holds zero or more.", where)
+        problems.raise_errors()
+        return self

@@ -1,0 +1,181 @@
+"""Modelling slips: specs that are well formed, and probably not what was meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import networkx as nx
+import numpy as np
+
+from compartment.expression.algebra import substitute
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.printing import as_text
+from compartment.expression.tree import ZERO, Expr, name, names_in
+from compartment.model.catalysts import catalysts
+from compartment.model.system import Flow
+from compartment.problems import Code, Problem, listing
+
+if TYPE_CHECKING:
+    from compartment.model.model import Model
+
+_PROBE_TIMES = 64
+_ROUNDING = 1e-12
+
+
+def find_slips(model: Model) -> Iterator[Problem]:
+    yield from _rates_that_hold_their_source(model)
+    yield from _fluxes_that_ignore_their_source(model)
+    yield from _negative_flows(model)
+    yield from _values_outside_ranges(model)
+    yield from _unused_names(model)
+    yield from _idle_compartments(model)
+
+
+def _rates_that_hold_their_source(model: Model) -> Iterator[Problem]:
+    system = model.system
+    # Populations stay as names: crowding by N is no slip, even where N has one member.
+    defined: dict[Expr, Expr] = {}
+    for text, definition in model.spec.definitions.items():
+        defined[name(text)] = substitute([definition.value.expr], defined)[0]
+    for arrow in model.spec.arrows:
+        if not arrow.per_member:
+            continue
+        source, written = arrow.sources[0][0], as_text(arrow.value.expr)
+        (rate,) = substitute([arrow.value.expr], defined)
+        if source in system.index and rate is not ZERO and substitute([rate], {name(source): ZERO})[0] is ZERO:
+            yield Problem(
+                Code.RATE_HOLDS_SOURCE,
+                f"The rate is per member of {source} already, so {source} is counted twice.",
+                f"Drop {source} from the rate, or write {{flux: {written}}}.",
+                arrow.value.position,
+            )
+
+
+def _fluxes_that_ignore_their_source(model: Model) -> Iterator[Problem]:
+    generator = np.random.default_rng(0)
+    state = _size(model) * generator.uniform(0.01, 1, (len(model.compartments), _PROBE_TIMES))
+    values = model.values(state, _times(model))
+    for flow in model.system.flows:
+        for source in () if flow.per_member else flow.sources:
+            (flux,) = substitute([flow.flux], {name(source): ZERO})
+            if flux is not ZERO and (evaluate([flux], values) > 0).any():
+                yield Problem(
+                    Code.FLUX_IGNORES_SOURCE,
+                    f"The flux of {flow} goes on when {source} is empty, so {source} can go below zero.",
+                    f"Give a rate per member of {source}, or a flux that vanishes with it.",
+                    flow.position,
+                )
+
+
+def _negative_flows(model: Model) -> Iterator[Problem]:
+    system, times = model.system, _times(model)
+    rates = [system.inline(flow.written) for flow in system.flows]
+    at_start = evaluate(rates, model.values(time=times))
+    for flow, row in zip(system.flows, at_start, strict=True):
+        what = "rate" if flow.per_member else "flux"
+        if flow.sources and (row < -_ROUNDING * max(np.nan_to_num(row).max(), 1e-3)).any():
+            first = int(np.nanargmin(row >= 0))
+            when = f" at t = {times[first]:.6g}" if first else ""
+            yield Problem(
+                Code.NEGATIVE_RATE,
+                f"The {what} of {flow}, {as_text(flow.written)}, is negative{when}: {row[first]:.6g}.",
+                f"Check {listing(names_in(flow.written), 'or') or 'its sign'}.",
+                flow.position,
+            )
+        elif not flow.sources and (problem := _negative_inflow(model, flow)):
+            yield problem
+
+
+def _negative_inflow(model: Model, flow: Flow) -> Problem | None:
+    """Try the inflow with its target empty, and with a whole population in one compartment."""
+    system, target = model.system, flow.targets[0]
+    (flux,) = substitute([flow.flux], {name(target): ZERO})
+    used = [text for text in names_in(flux) if text in system.index]
+    initial = model.initial_state
+    states = np.repeat(initial[:, None], len(used) + 1, axis=1)
+    for column, text in enumerate(used, start=1):
+        group = [system.index[c] for c in next(g for g in system.clusters.values() if text in g)]
+        states[group, column] = 0
+        states[system.index[text], column] = initial[group].sum()
+    (row,) = evaluate([flux], model.values(states))
+    negative = np.flatnonzero(row < -_ROUNDING * np.abs(np.nan_to_num(row)).max())
+    if not negative.size:
+        return None
+    when = f": {row[0]:.6g} at the start"
+    if negative[0]:
+        when = f" once {listing((used[column - 1] for column in negative), 'or')} is large"
+    elif used:
+        when += f", and wherever {listing(used, 'or')} is as large"
+    return Problem(
+        Code.NEGATIVE_RATE,
+        f"The inflow {flow}, {as_text(flow.written)}, is negative{when}. It can take {target} below zero.",
+        "Check whether a count stands where a fraction was meant.",
+        flow.position,
+    )
+
+
+def _values_outside_ranges(model: Model) -> Iterator[Problem]:
+    own = model.unapplied or model
+    for text, value in own.parameters.items():
+        bounds = model.spec.parameters[text].range
+        if bounds and not bounds[0] - _ROUNDING * abs(value) <= value <= bounds[1] + _ROUNDING * abs(value):
+            inverted = value and bounds[0] <= 1 / value <= bounds[1]
+            yield Problem(
+                Code.OUTSIDE_RANGE,
+                f"{text} is {value:.6g}, outside its range of {bounds[0]:.6g} to {bounds[1]:.6g}.",
+                f"1/{value:.6g} lies inside: is this a duration?" if inverted else "Correct the value or the range.",
+                own.settings[text].position,
+            )
+
+
+def _unused_names(model: Model) -> Iterator[Problem]:
+    spec = model.spec
+    formulas = [
+        *(parameter.value for parameter in spec.parameters.values()),
+        *(compartment.initial for compartment in spec.compartments.values()),
+        *(definition.value for definition in spec.definitions.values()),
+        *(arrow.value for arrow in spec.arrows),
+        *spec.outputs.values(),
+    ]
+    used = set(names_in(*model.system.derivatives, *(formula.expr for formula in formulas)))
+    for settings in spec.scenarios.values():
+        used.update(word for key, formula in settings.items() for word in names_in(formula.expr) if word != key)
+    forces = [text for text, definition in spec.definitions.items() if definition.is_force]
+    for text in [*spec.parameters, *forces]:
+        if text not in used:
+            message = f"The {spec.namespace.kinds[text]} {text} is never used."
+            yield Problem(Code.UNUSED, message, "Use it in a flow, or remove it.", spec.namespace.positions[text])
+
+
+def _idle_compartments(model: Model) -> Iterator[Problem]:
+    system = model.system
+    graph = nx.DiGraph()
+    graph.add_node("")  # the outside, and the start
+    inflows = [flow for flow in system.flows if not flow.sources]
+    needs = dict(zip(inflows, catalysts([flow.flux for flow in inflows], system.index), strict=True))
+    for flow in system.flows:
+        graph.add_edges_from((s, t) for s in flow.sources or needs[flow] or [""] for t in flow.targets)
+    for text in system.compartments:
+        formulas = [model.settings[text], *(s[text] for s in model.spec.scenarios.values() if text in s)]
+        if any(formula.expr is not ZERO for formula in formulas):
+            graph.add_edge("", text)
+    reached = nx.descendants(graph, "")
+    touched = {c for flow in system.flows for c in flow.changes}.union(names_in(*system.derivatives))
+    for text, compartment in model.spec.compartments.items():
+        if text not in touched:
+            hint = "Add its flows, or remove it."
+            yield Problem(Code.UNREACHABLE, f"No flow enters or leaves {text}.", hint, compartment.position)
+        elif text not in reached:
+            message = f"{text} is unreachable: it starts empty, and no flow can fill it."
+            yield Problem(Code.UNREACHABLE, message, "Add a flow into it, or an initial value.", compartment.position)
+
+
+def _size(model: Model) -> float:
+    return float(model.initial_state.max()) or 1.0
+
+
+def _times(model: Model) -> Array:
+    # Golden-ratio spacing never falls in step with a season.
+    fractions = np.sort(np.arange(_PROBE_TIMES) * 0.6180339887498949 % 1)
+    return model.time.start + fractions * (model.time.end - model.time.start)

@@ -1,0 +1,117 @@
+"""The part of a model that no change of values alters: its flows and their equations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from compartment.expression.algebra import add, multiply, negate, substitute
+from compartment.expression.tree import TIME, Expr, name, walk
+from compartment.problems import Position
+from compartment.spec.records import Arrow, Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A flux, and the change that each unit of it makes to each compartment.
+
+    ``written`` is the rate or flux as the spec gives it. ``flux`` is the whole flux, in
+    compartments, parameters and time alone.
+    """
+
+    changes: Mapping[str, Expr]
+    sources: tuple[str, ...]
+    targets: tuple[str, ...]
+    written: Expr
+    per_member: bool
+    flux: Expr
+    name: str
+    infection: bool | None
+    position: Position
+
+    @property
+    def written_flux(self) -> Expr:
+        return multiply(self.written, name(self.sources[0])) if self.per_member else self.written
+
+    def __str__(self) -> str:
+        return f"{' + '.join(self.sources)} -> {' + '.join(self.targets)}".strip()
+
+
+class System:
+    """Models that differ only in their values share one System, and so its compiled functions."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.compartments = tuple(spec.compartments)
+        self.index = {text: place for place, text in enumerate(self.compartments)}
+        self.states = tuple(map(name, spec.compartments))
+        self.parameters = tuple(map(name, spec.parameters))
+        self.meanings = {name(text): add(*map(name, members)) for text, members in spec.populations.items()}
+        for text, definition in spec.definitions.items():
+            self.meanings[name(text)] = self.inline(definition.value.expr)
+        self.flows = tuple(flow for arrow in spec.arrows for flow in self._flows_of(arrow))
+        self.derivatives = self.net_change(self.flows)
+
+    def inline(self, expr: Expr) -> Expr:
+        """The expression with populations and definitions written out."""
+        return substitute([expr], self.meanings)[0]
+
+    def net_change(self, flows: Sequence[Flow]) -> tuple[Expr, ...]:
+        """What these flows alone add to each compartment."""
+        terms: dict[str, list[Expr]] = {compartment: [] for compartment in self.compartments}
+        for flow in flows:
+            for compartment, change in flow.changes.items():
+                terms[compartment].append(multiply(change, flow.flux))
+        return tuple(add(*parts) for parts in terms.values())
+
+    def named_flux(self, flow_name: str) -> Expr:
+        return add(*(flow.flux for flow in self.flows if flow.name == flow_name))
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        return TIME in walk(self.derivatives)
+
+    @cached_property
+    def clusters(self) -> dict[str, tuple[str, ...]]:
+        """The compartments, parted into the populations that pictures show. "" holds the rest.
+
+        Of nested populations the inner ones are shown, unless they leave part of the outer one over.
+        """
+        members = {text: set(group) for text, group in self.spec.populations.items()}
+        chosen: dict[str, set[str]] = {}
+        for text in sorted(members, key=lambda text: -len(members[text])):
+            inner = [group for group in members.values() if group < members[text]]
+            if set().union(*inner) != members[text] and all(map(members[text].isdisjoint, chosen.values())):
+                chosen[text] = members[text]
+        owner = {compartment: text for text, group in chosen.items() for compartment in group}
+        clusters: dict[str, list[str]] = {}
+        for compartment in self.compartments:
+            clusters.setdefault(owner.get(compartment, ""), []).append(compartment)
+        return {text: tuple(group) for text, group in clusters.items()}
+
+    def _flows_of(self, arrow: Arrow) -> list[Flow]:
+        ends = [arrow.sources]
+        if len(arrow.sources) == 1 and (members := self.spec.populations.get(arrow.sources[0][0])):
+            targets = dict(arrow.targets)
+            ends = [((member, arrow.sources[0][1]),) for member in members if member not in targets]
+        value = self.inline(arrow.value.expr)
+        flows = []
+        for sources in ends:
+            changes: dict[str, Expr] = {}
+            for compartment, count in [*((s, negate(count)) for s, count in sources), *arrow.targets]:
+                changes[compartment] = add(changes[compartment], count) if compartment in changes else count
+            flows.append(
+                Flow(
+                    changes=changes,
+                    sources=tuple(dict(sources)),
+                    targets=tuple(dict(arrow.targets)),
+                    written=arrow.value.expr,
+                    per_member=arrow.per_member,
+                    flux=multiply(value, name(sources[0][0])) if arrow.per_member else value,
+                    name=arrow.name,
+                    infection=arrow.infection,
+                    position=arrow.value.position or arrow.position,
+                )
+            )
+        return flows

@@ -1,0 +1,221 @@
+"""Every kind of problem. Messages, ``compart explain`` and docs/problems.md all come from here."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+STAGES = {
+    "1": "Reading the file",
+    "2": "Sections, names and expressions",
+    "3": "The model",
+    "4": "Simulation",
+    "5": "Analysis",
+    "6": "Commands and files",
+}
+
+
+class Code(Enum):
+    """A code is E (error) or W (warning), then the digit of its stage, then two more."""
+
+    def __init__(self, code: str, title: str, explanation: str) -> None:
+        self.code = code
+        self.title = title
+        self.explanation = explanation
+
+    @property
+    def severity(self) -> str:
+        return "error" if self.code.startswith("E") else "warning"
+
+    UNREADABLE = (
+        "E101",
+        "The file cannot be read",
+        "The path does not lead to a text file, and is not the name of a shipped spec. `compart list` "
+        "shows the shipped ones. Save a spec as plain text, not as a Word or PDF document.",
+    )
+    YAML = (
+        "E102",
+        "The file is not valid YAML",
+        "YAML groups lines by their indentation, in spaces, and needs a space after each colon. Text "
+        "that holds a colon and a space, or starts with a sign such as `*`, goes in quotes. The cause "
+        "is often on the line above the one that is marked.",
+    )
+    DUPLICATE_KEY = (
+        "E103",
+        "A key is given twice",
+        "Most YAML readers keep the last value in silence. Delete or rename one of the two.",
+    )
+    TOO_LARGE = (
+        "E104",
+        "A limit is passed",
+        "The input is far larger or deeper than models need. The message gives the limit.",
+    )
+    REPAIRED = (
+        "W105",
+        "A typing slip was read as intended",
+        "A missing space after a colon, or a decimal comma such as `0,3`, has only one sensible reading, "
+        "and that reading was used. Mend the line to be rid of the warning.",
+    )
+    UNKNOWN_KEY = (
+        "E201",
+        "Unknown key",
+        "The key is not part of the spec format at this place. Check its spelling and its indentation.",
+    )
+    MISSING_KEY = (
+        "E202",
+        "Something required is missing",
+        "A spec needs `compartments` and `flows`, a parameter needs a value, and a flow needs a rate "
+        "or a flux.",
+    )
+    WRONG_SHAPE = (
+        "E203",
+        "A value has the wrong form",
+        "A list stands where one value should, or the like. The message shows the form that is expected.",
+    )
+    EXPRESSION = (
+        "E204",
+        "An expression cannot be read",
+        "Write every product with `*` (`2*beta`, `beta*(1 - u)`), powers with `^`, and decimals with a "
+        "point. Brackets are round.",
+    )
+    UNKNOWN_NAME = (
+        "E205",
+        "Unknown name",
+        "Every name must be declared, so that a misspelling never becomes a new parameter. Capitals "
+        "count: `Lambda` and `lambda` are two names.",
+    )
+    DUPLICATE_NAME = (
+        "E206",
+        "A name is declared twice",
+        "Compartments, populations, parameters, definitions and forces share one set of names.",
+    )
+    BAD_NAME = (
+        "E207",
+        "Not a valid name",
+        "A name starts with a letter and goes on with letters, digits and underscores: `beta_H`, `β1`.",
+    )
+    MISPLACED_NAME = (
+        "E208",
+        "A name cannot be used here",
+        "Parameters and initial values are fixed before the run, so they may use parameters only. What "
+        "changes with time or with the compartments goes under `definitions`. An output is one number, "
+        "so a compartment appears in it inside `final`, `peak` or the like.",
+    )
+    CYCLE = (
+        "E209",
+        "Names are defined in a circle",
+        "Each name in the circle needs the next one's value, so none has a value. Write one of them out.",
+    )
+    FLOW = (
+        "E210",
+        "A flow cannot be read",
+        "A flow is `- S -> I: rate`, an inflow `- -> S: flux` and an outflow `- I ->: rate`. It has at "
+        "most one target; split a branch into two flows.",
+    )
+    BAD_VALUE = (
+        "E211",
+        "A value is impossible",
+        "The value is not a finite number, or is out of bounds: a negative initial value, a range from "
+        "high to low, or an end before the start.",
+    )
+    NEWER_FORMAT = (
+        "E212",
+        "The spec's format is unknown",
+        "The `format` key names a version that this release does not read. Install a newer release.",
+    )
+    RATE_HOLDS_SOURCE = (
+        "W301",
+        "A rate already holds its source",
+        "The value of `S -> I` is a rate per member of S, and compart multiplies it by S. So "
+        "`S -> I: beta*S*I/N` counts S twice. Write `beta*I/N`, or `{flux: beta*S*I/N}`. If the square "
+        "is meant, as in crowding, write the whole term as a flux.",
+    )
+    FLUX_IGNORES_SOURCE = (
+        "W302",
+        "A flux goes on when its source is empty",
+        "A flux such as `S -> R: {flux: 5}` keeps draining S at zero, and S turns negative. Use a rate, "
+        "or let the flux fade: `{flux: 5*S/(1 + S)}`.",
+    )
+    NEGATIVE_RATE = (
+        "W303",
+        "A flow is negative",
+        "A negative flow runs against its arrow and can take its target below zero. The usual causes are "
+        "a fraction above 1 in `1 - p`, and a count used where a fraction was meant.",
+    )
+    OUTSIDE_RANGE = (
+        "W304",
+        "A value lies outside its range",
+        "The value and the range disagree. Tables often print a duration (8.5 days) where the rate "
+        "(1/8.5) is meant. Scenarios may leave the range without a warning.",
+    )
+    UNUSED = (
+        "W305",
+        "A parameter or force is never used",
+        "Nothing refers to it, so changing it changes nothing. A term may be missing from a flow.",
+    )
+    UNREACHABLE = (
+        "W306",
+        "A compartment takes no part",
+        "It starts empty and no flow can fill it, or no flow touches it. A flow may be missing or point "
+        "the wrong way.",
+    )
+    WENT_NEGATIVE = (
+        "W401",
+        "A compartment went below zero",
+        "The equations themselves take it there, through the flow that the message names. compart never "
+        "clips, so the curves show what the equations say, and mean little after that time.",
+    )
+    RUN_FAILED = (
+        "E402",
+        "The run cannot go on",
+        "A compartment grows to infinity, a flow has no value (as in a division by an empty population), "
+        "or a condition flips back and forth without end. The message gives the time and the flow. "
+        "`--until` shows the run up to an earlier time.",
+    )
+    NO_INFECTION = (
+        "W501",
+        "No infection was found",
+        "No flow passes infection on, so there is no disease-free state and no R0. Put the force of "
+        "infection under `forces`, or list the compartments under `infected`.",
+    )
+    NO_DFE = (
+        "W502",
+        "There is no disease-free equilibrium",
+        "Either infection arises when nobody is infected (imported cases, infected births), or the "
+        "population never settles without it. The model still simulates, but R0 is not defined.",
+    )
+    NO_R0 = (
+        "W503",
+        "R0 is not defined",
+        "The next-generation method of van den Driessche and Watmough (2002) needs new infections that "
+        "are not negative and vanish with the infected, and infections that end. The message says which "
+        "fails.",
+    )
+    R0_CAVEAT = (
+        "W504",
+        "R0 rests on a choice",
+        "The model leaves something open, such as the time at which changing rates are taken, or which "
+        "of many disease-free states is meant. The message says what was chosen.",
+    )
+    NO_VALUE = (
+        "W505",
+        "A quantity has no value",
+        "The quantity needs something that this model lacks, such as a disease-free equilibrium or a "
+        "time inside the run. It is left empty; other results stand.",
+    )
+    OPTION = (
+        "E601",
+        "An option or argument is wrong",
+        "The message names it. `compart COMMAND --help` lists the options of a command.",
+    )
+    UNWRITABLE = (
+        "E602",
+        "A file cannot be written",
+        "The folder is read-only, the disk is full, or the file is open in another program. Earlier "
+        "results are left as they were. `--out` chooses another folder.",
+    )
+    INTERNAL = (
+        "E603",
+        "A fault in compart",
+        "The input met a case that compart does not handle. Please report it with the spec. Setting the "
+        "environment variable COMPART_DEBUG to 1 shows where it arose.",
+    )

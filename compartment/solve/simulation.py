@@ -1,0 +1,75 @@
+"""Simulating a model: its curves at the output times."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compartment.expression.numeric import Array
+from compartment.expression.tree import name
+from compartment.model.model import Model
+from compartment.problems import NoAnswerError, Problem, suggest
+from compartment.result import PlottableResult
+from compartment.solve.diagnosis import failure, negative_compartments
+from compartment.solve.trajectory import Trajectory
+from compartment.spec.records import TimeSpan
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(PlottableResult):
+    """``simulation["I"]`` is a compartment, population, definition or force at each of ``time``."""
+
+    model: Model
+    time: Array
+    series: Mapping[str, Array]
+    problems: tuple[Problem, ...]
+    trajectory: Trajectory
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.series:
+            raise KeyError(f"There is no series '{name}'{suggest(name, self.series)}")
+        return self.series[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.series)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame(dict(self.series), index=pandas.Index(self.time, name="time"))
+
+
+def simulate(model: Model) -> Simulation:
+    """Solve the model over its time span. Raises NoAnswerError if it blows up or loses its value."""
+    trajectory = solve(model)
+    time = output_times(model.time)
+    names = [*model.compartments, *model.spec.populations, *model.spec.definitions]
+    rows = trajectory.sample([model.system.inline(name(text)) for text in names], time)
+    series = dict(zip(names, rows, strict=True))
+    return Simulation(model, time, series, tuple(negative_compartments(trajectory)), trajectory)
+
+
+def solve(model: Model) -> Trajectory:
+    trajectory = Trajectory(model)
+    if not trajectory.finished:
+        raise NoAnswerError(*negative_compartments(trajectory), failure(trajectory))
+    return trajectory
+
+
+def output_times(span: TimeSpan) -> Array:
+    """From the start in even steps, and always the end. The default step is a power of ten."""
+    length = span.end - span.start
+    step = span.step or 10.0 ** math.floor(math.log10(length / 100) + 1e-9)
+    if not span.step and length <= 50_000:
+        step = min(step, 1.0)
+    times = span.start + step * np.arange(max(1, math.ceil(length / step - 1e-9)))
+    # Rounding gives 0.3, and not 0.30000000000000004.
+    times[1:] = np.round(times[1:], 14 - math.ceil(math.log10(max(abs(span.start), abs(span.end)))))
+    return np.append(times, span.end)

@@ -1,0 +1,95 @@
+"""Integrating one smooth stretch of time, with tolerances that suit the model."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.integrate import LSODA, Radau
+
+from compartment.expression.numeric import Array
+from compartment.solve.functions import VectorField
+
+RTOL = 1e-11
+_MAX_STEPS = 200_000
+_STALL_WINDOW = 2_000
+_OVERFLOW = 1e200
+# Between epidemics, infection can fall by hundreds of orders of magnitude, and the time of the
+# next wave depends on how far. So what is not empty is first held to relative error alone.
+_RELATIVE_ONLY = 1e-280
+
+
+@dataclass
+class Steps:
+    """A solver's steps. Times count from the stretch's start, so that tiny first steps are not lost."""
+
+    times: list[float]
+    states: list[Array]
+    interpolants: list[Callable[[Any], Array]]
+    finished: bool = False
+
+
+def integrate_stretch(
+    field: VectorField,
+    start: float,
+    end: float,
+    state: Array,
+    max_step: float = np.inf,
+    rtol: float = RTOL,
+    budget: int = _MAX_STEPS,
+) -> Steps:
+    """Try LSODA, which switches to a stiff method by itself, then sturdier settings.
+
+    If none reaches the end within ``budget`` steps, the last try shows where and how it failed.
+    """
+    if not np.isfinite(field.rhs(start, state)).all():
+        return Steps([0.0], [state], [])
+    positive = state[state > 0]
+    smallest, largest = (positive.min(), positive.max()) if positive.size else (1.0, 1.0)
+    tries = (
+        (LSODA, rtol, np.where(state > 0, _RELATIVE_ONLY, 1e-3 * rtol * max(smallest, 1e-12 * largest))),
+        (LSODA, max(rtol, 1e-10), 1e-14 * largest),
+        (Radau, max(rtol, 1e-9), 1e-12 * largest),
+    )
+
+    def rhs(time: float, x: Array) -> Array:
+        return field.rhs(start + time, x)
+
+    def jacobian(time: float, x: Array) -> Array:
+        # An infinite slope, as of sqrt(I) at zero, only slows the corrector if it is left out.
+        return np.nan_to_num(field.jacobian(start + time, x), nan=0, posinf=0, neginf=0)
+
+    for method, relative, absolute in tries:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            solver = method(rhs, 0.0, state, end - start, max_step=max_step, rtol=relative, atol=absolute, jac=jacobian)
+            steps = _steps(solver, budget)
+        if steps.finished or len(steps.times) >= budget or np.abs(steps.states[-1]).max() > _OVERFLOW:
+            break
+    return steps
+
+
+def _steps(solver: Any, budget: int) -> Steps:
+    steps = Steps([0.0], [solver.y.copy()], [])
+    while solver.status == "running" and len(steps.times) < budget and not _stalled(steps.times):
+        try:
+            solver.step()
+        except (ValueError, np.linalg.LinAlgError):
+            return steps
+        if solver.status == "failed" or solver.t <= steps.times[-1] or not np.isfinite(solver.y).all():
+            return steps
+        steps.interpolants.append(solver.dense_output())
+        steps.times.append(solver.t)
+        steps.states.append(solver.y.copy())
+        if np.abs(solver.y).max() > _OVERFLOW:
+            return steps
+    steps.finished = solver.status == "finished"
+    return steps
+
+
+def _stalled(times: list[float]) -> bool:
+    """Whether the solver has all but stopped, as when a condition chatters."""
+    return len(times) % _STALL_WINDOW == 0 and times[-1] - times[-_STALL_WINDOW] < 1e-3 * times[-1]

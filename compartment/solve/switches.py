@@ -1,0 +1,94 @@
+"""Finding every time at which a model switches, so that no solver steps over a short pulse.
+
+Interval bisection (Moore 1966) discards a stretch of time only when bounds prove that nothing
+switches in it, so a pulse of any width is found.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from compartment.expression.algebra import divide, multiply, substitute, subtract
+from compartment.expression.calculus import derivative
+from compartment.expression.intervals import enclose
+from compartment.expression.numeric import Array, Values
+from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, names_in, walk
+from compartment.problems import Code, InputError
+from compartment.solve.functions import CLOCK
+
+MAX_SWITCHES = 100_000
+_RESOLUTION = 1e-14
+
+
+class Switches(NamedTuple):
+    # Whole-number functions of time alone; each change in one is a switch.
+    signals: tuple[Expr, ...]
+    # The roots with their jumps read at CLOCK, so that they are smooth between switches.
+    frozen: tuple[Expr, ...]
+
+
+@lru_cache(maxsize=256)
+def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches:
+    timed = dependents(roots, [TIME]) - dependents(roots, states)
+    signals: list[Expr] = []
+    frozen: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        if node not in timed:
+            continue
+        if node.op in COMPARISONS or node.op == "floor":
+            signals.append(node)
+            (frozen[node],) = substitute([node], {TIME: CLOCK})
+        elif node.op == "mod":
+            signals.append(Expr("floor", (divide(*node.args),)))
+            value, period = substitute(node.args, frozen)
+            frozen[node] = subtract(value, multiply(period, *substitute(signals[-1:], {TIME: CLOCK})))
+        elif node.op in ("min", "max", "abs"):
+            signals.append(Expr("lt", (*node.args, ZERO)[:2]))
+        elif node.op in ("exp", "inv"):
+            # A smooth pulse, such as a Gaussian, peaks where its argument turns.
+            signals.append(Expr("lt", (derivative(node.args[0], TIME), ZERO)))
+    return Switches(tuple(signals), tuple(substitute(roots, frozen)))
+
+
+def switch_times(signals: Sequence[Expr], values: Values, start: float, end: float) -> list[float]:
+    """The times strictly between start and end at which a signal changes, in order."""
+    width = _RESOLUTION * max(abs(start), abs(end))
+    found = sorted(
+        _roundest(low, high) for signal in signals for low, high in _brackets(signal, values, start, end, width)
+    )
+    times = [start]
+    for time in found:
+        if time - times[-1] > 4 * width and end - time > 4 * width:
+            times.append(time)
+    return times[1:]
+
+
+def _brackets(signal: Expr, values: Values, start: float, end: float, width: float) -> Array:
+    fixed = {leaf: (values[leaf],) * 2 for leaf in (Expr("name", value=text) for text in names_in(signal))}
+    low, high = np.array([start]), np.array([end])
+    while low.size:
+        ((least, most),) = enclose([signal], {**fixed, TIME: (low, high)})
+        unsure = np.broadcast_to(least != most, low.shape)
+        low, high = low[unsure], high[unsure]
+        if not low.size or high[0] - low[0] <= width or low.size > 4 * MAX_SWITCHES:
+            break
+        middle = (low + high) / 2
+        low, high = np.stack([low, middle], 1).ravel(), np.stack([middle, high], 1).ravel()
+    if not low.size:
+        return np.empty((0, 2))
+    apart = np.flatnonzero(low[1:] > high[:-1])
+    brackets = np.stack([low[np.r_[0, apart + 1]], high[np.r_[apart, -1]]], axis=1)
+    if len(brackets) > MAX_SWITCHES or (signal.op == "floor" and low.size > 4 * MAX_SWITCHES):
+        message = f"The rates switch over {MAX_SWITCHES:,} times during the run."
+        raise InputError.of(Code.TOO_LARGE, message, "Shorten the run, or use their average.")
+    return brackets
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number with the fewest digits in a bracket: 50, and not 49.99999999999999."""
+    middle = (low + high) / 2
+    return next((x for digits in range(17) if low <= (x := float(f"{middle:.{digits}e}")) <= high), middle)

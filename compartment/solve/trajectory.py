@@ -1,0 +1,125 @@
+"""A solution as a function of time, and the measures taken from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from compartment.expression.calculus import directional
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.tree import ONE, TIME, Expr
+from compartment.model.model import Model
+from compartment.solve.functions import CLOCK, VectorField
+from compartment.solve.stepping import RTOL, Steps, integrate_stretch
+from compartment.solve.switches import find_switches, switch_times
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+_STEPS_WHEN_TIMED = 200
+_PEAKS_REFINED = 8
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: float
+    end: float
+    steps: Steps
+
+
+class Trajectory:
+    """The solution from the start as far as the solver got; ``finished`` says whether that is the end."""
+
+    def __init__(self, model: Model, rtol: float = RTOL) -> None:
+        self.model = model
+        system, span, values = model.system, model.time, model.values()
+        signals, derivatives = find_switches(system.derivatives, system.states)
+        stops = [span.start, *switch_times(signals, values, span.start, span.end), span.end]
+        max_step = (span.end - span.start) / _STEPS_WHEN_TIMED if system.depends_on_time else np.inf
+        self.stretches: list[Stretch] = []
+        state = model.initial_state
+        for start, end in pairwise(stops):
+            field = VectorField(derivatives, system.states, {**values, CLOCK: (start + end) / 2})
+            steps = integrate_stretch(field, start, end, state, max_step, rtol)
+            self.stretches.append(Stretch(start, end if steps.finished else start + steps.times[-1], steps))
+            state = steps.states[-1]
+            if not steps.finished:
+                break
+        self.finished = steps.finished
+        self.start, self.end, self.final_state = span.start, self.stretches[-1].end, state
+
+    @cached_property
+    def _pieces(self) -> tuple[Array, list[tuple[float, Any]]]:
+        """When each solver step begins, and its interpolant with the time that it counts from."""
+        begins = [s.start + time for s in self.stretches for time in s.steps.times[:-1]]
+        return np.array(begins), [(s.start, piece) for s in self.stretches for piece in s.steps.interpolants]
+
+    @cached_property
+    def step_times(self) -> Array:
+        return np.unique(np.append(self._pieces[0], self.end))
+
+    def states(self, times: Array) -> Array:
+        """One column for each of the times, which must be in order."""
+        begins, pieces = self._pieces
+        states = np.empty((len(self.final_state), len(times)))
+        if pieces:
+            owners = np.clip(np.searchsorted(begins, times, side="right") - 1, 0, None)
+            for low, high in pairwise([*np.flatnonzero(np.diff(owners, prepend=-1)), len(times)]):
+                origin, piece = pieces[owners[low]]
+                states[:, low:high] = piece(times[low:high] - origin)
+        states[:, times == self.start] = self.model.initial_state[:, None]
+        states[:, times == self.end] = self.final_state[:, None]
+        return states
+
+    def sample(self, exprs: Sequence[Expr], times: Any) -> Array:
+        """One row for each expression of compartments, parameters and time."""
+        times = np.atleast_1d(np.asarray(times, dtype=float))
+        return evaluate(exprs, self.model.values(self.states(times), times))
+
+    def _panels(self, expr: Expr, more: Any = ()) -> tuple[Array, Array]:
+        """Edges between which the expression is smooth, and Gauss points inside each pair."""
+        signals = find_switches((expr,), self.model.system.states).signals
+        own = switch_times(signals, self.model.values(), self.start, self.end)
+        even = np.linspace(self.start, self.end, _STEPS_WHEN_TIMED)
+        edges = np.unique(np.concatenate([self.step_times, own, even, more]))
+        return edges, (edges[1:] + edges[:-1])[:, None] / 2 + np.diff(edges)[:, None] / 2 * _NODES
+
+    def integral(self, expr: Expr, times: Any) -> Array:
+        """The integral from the start to each of the times."""
+        edges, points = self._panels(expr, times)
+        parts = self.sample([expr], points.ravel()).reshape(points.shape) @ _WEIGHTS * np.diff(edges) / 2
+        return np.append(0.0, np.cumsum(parts))[np.searchsorted(edges, times)]
+
+    def peak(self, expr: Expr) -> tuple[float, float]:
+        """The time and height of the maximum, located where the exact slope changes sign."""
+        system = self.model.system
+        edges, points = self._panels(expr)
+        # Just before each edge too, where a jump may be about to take the value down.
+        times = np.unique([*edges, *points.ravel(), *np.nextafter(edges[1:], -np.inf)])
+        (slope,) = directional([expr], {**dict(zip(system.states, system.derivatives, strict=True)), TIME: ONE})
+        heights, slopes = self.sample([expr, slope], times)
+        if np.isnan(heights).any():
+            return np.nan, np.nan
+        turns = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] < 0))
+        candidates = [times[np.argmax(heights)]]
+        for turn in turns[np.argsort(-heights[turns], kind="stable")[:_PEAKS_REFINED]]:
+            candidates.append(self.crossing(slope, times[turn], times[turn + 1]))
+        # Near a smooth top the heights differ by less than their error, so a located turn comes first.
+        ordered = np.array([*sorted(candidates[1:]), candidates[0]])
+        tops = np.array([self.sample([expr], time)[0, 0] for time in ordered])
+        best = np.argmax(tops >= tops.max() - 1e-12 * abs(tops.max()))
+        return float(ordered[best]), float(tops[best])
+
+    def crossing(self, expr: Expr, low: float, high: float) -> float:
+        """The time between low and high at which the expression changes sign."""
+
+        def value(time: float) -> float:
+            return self.sample([expr], time)[0, 0]
+
+        if not value(low) * value(high) < 0:
+            return low if abs(value(low)) <= abs(value(high)) else high
+        return brentq(value, low, high, xtol=1e-14 * (high - low), rtol=1e-14, disp=False)

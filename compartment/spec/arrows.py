@@ -1,0 +1,75 @@
+"""Reading the ``flows`` section."""
+
+from __future__ import annotations
+
+import re
+
+from compartment.expression.tree import ONE
+from compartment.problems import Code, InputError, Problems
+from compartment.spec.namespace import Kind, Namespace
+from compartment.spec.records import Arrow
+from compartment.spec.schema import FlowEntry
+from compartment.spec.shapes import as_flag, section, text_of
+from compartment.spec.source import Scalar
+from compartment.spec.yaml_tree import Items, Node, Table
+
+_ARROW = re.compile(r"[-−–—=]+>|[→⟶⇒➔➜]")
+_FORMS = "Write - S -> I: rate, - -> S: inflow or - I ->: rate."
+
+
+def read_arrows(node: Node | None, namespace: Namespace, problems: Problems) -> list[Arrow]:
+    arrows = []
+    for item in node.items if isinstance(node, Items) else [node] if node else []:
+        if not isinstance(item, Table):
+            message = "A flow needs an arrow, a colon and a rate."
+            problems.add(Code.FLOW, message, _FORMS, item.position)
+            continue
+        for key, value in item.entries:
+            with problems.caught():
+                arrows += _read(key, value, namespace, problems)
+    return arrows
+
+
+def split_arrow(key: Scalar) -> tuple[Scalar, Scalar]:
+    """The text on each side of the arrow."""
+    found = list(_ARROW.finditer(key.text))
+    if not found and key.text in FlowEntry.model_fields:
+        hint = f"Write - S -> I: {{rate: ..., {key.text}: ...}}."
+        raise InputError.of(Code.FLOW, f"{key.text} belongs inside the flow's braces.", hint, key.position)
+    if len(found) != 1 or "<" in key.text:
+        message = f"'{key.text}' must hold one arrow, pointing right."
+        raise InputError.of(Code.FLOW, message, _FORMS, key.position)
+    start, end = found[0].span()
+    left, right = key.part(0, start).stripped(), key.part(end, len(key.text) - end).stripped()
+    if not left.text and not right.text:
+        raise InputError.of(Code.FLOW, "The flow has neither a source nor a target.", _FORMS, key.position)
+    return left, right
+
+
+def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
+    left, right = split_arrow(key)
+    entry = section(FlowEntry, value, "a flow", problems, main="rate")
+    formula = namespace.formula(entry.rate or entry.flux, problems)
+    name = text_of(entry.name)
+    if name and name not in namespace.flows:
+        namespace.flows.append(name)
+    if bool(entry.rate) == bool(entry.flux):
+        hint = "A rate is per member of the source; a flux is the whole flow."
+        problems.add(Code.MISSING_KEY, "A flow needs either a rate or a flux.", hint, key.position)
+    if len(right.split(",")) > 1:
+        message = "A flow has one target."
+        raise InputError.of(Code.FLOW, message, "Write a flow for each, with its share of the rate.", right.position)
+    sources, targets = [], []
+    for word in left.split(",") if left.text else []:
+        with problems.caught():
+            sources.append(namespace.lookup(word, Kind.COMPARTMENT, Kind.POPULATION))
+    if right.text:
+        targets.append((namespace.lookup(right, Kind.COMPARTMENT), ONE))
+    if right.text and sources == [right.text]:
+        message = f"The flow leads from {right.text} to itself, and changes nothing."
+        raise InputError.of(Code.FLOW, message, "Correct one of its ends.", key.position)
+    infection = as_flag(entry.infection) if entry.infection else None
+    return [
+        Arrow(ends, tuple(targets), formula, bool(ends and entry.rate), key.position, name, infection)
+        for ends in [((source, ONE),) for source in sources] or [()]
+    ]

@@ -1,0 +1,39 @@
+"""Finding a spec: a path, or the name of one that ships with the package."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from compartment.problems import Code, InputError, suggest
+
+SUFFIXES = (".yaml", ".yml")
+MAX_BYTES = 5_000_000
+
+
+def specs_in(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*")) if path.suffix.lower() in SUFFIXES}
+
+
+def shipped_specs() -> dict[str, Path]:
+    package = Path(__file__).resolve().parents[1]
+    # A wheel holds the specs inside the package; a checkout, beside it.
+    return specs_in(package / "specs") or specs_in(package.parent / "specs")
+
+
+def find_spec(spec: str | os.PathLike[str]) -> Path:
+    """A file of the user's own wins over a shipped spec of the same name."""
+    given = os.fspath(spec)
+    # Notepad adds .txt unasked.
+    for suffix in ("", *SUFFIXES, ".txt"):
+        if os.path.isfile(given + suffix):  # noqa: PTH113 (Path.is_file raises on names that are too long)
+            return Path(given + suffix)
+    path, shipped = Path(given), shipped_specs()
+    if given.removesuffix(".yaml") in shipped:
+        return shipped[path.stem]
+    if os.path.isdir(given):  # noqa: PTH112
+        raise InputError.of(Code.UNREADABLE, f"{given} is a folder.", "Name the .yaml file inside it.")
+    known = [path.stem] if path.stem in shipped else [*map(str, specs_in(path.parent).values()), *shipped]
+    ending = suggest(given, known)
+    hint = "Give the path of a .yaml file, or a name from `compart list`."
+    raise InputError.of(Code.UNREADABLE, f"There is no spec {given}{ending}", hint)

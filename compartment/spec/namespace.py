@@ -1,0 +1,155 @@
+"""The declared names, and reading expressions against them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+
+import networkx as nx
+
+from compartment.expression.numeric import value_of
+from compartment.expression.parser import NAME, Parsed, ParseError, Vocabulary, parse
+from compartment.expression.tree import TIME, ZERO, Expr, names_in
+from compartment.problems import Code, InputError, Position, Problem, Problems, listing, suggest
+from compartment.spec.records import Formula
+from compartment.spec.source import Scalar
+
+# 1,000 could be a thousand, so three digits after the comma count only after a zero.
+_DECIMAL_COMMA = re.compile(r"-?(?:0,[0-9]+|[0-9]+,(?:[0-9]{1,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]+)?")
+
+
+class Kind(StrEnum):
+    COMPARTMENT = "compartment"
+    POPULATION = "population"
+    PARAMETER = "parameter"
+    DEFINITION = "definition"
+    FORCE = "force"
+
+
+@dataclass
+class Namespace:
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    positions: dict[str, Position] = field(default_factory=dict)
+    flows: list[str] = field(default_factory=list)
+    scenarios: list[str] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)
+    # Definitions that use parameters only.
+    constants: set[str] = field(default_factory=set)
+
+    def declare(self, key: Scalar, kind: Kind) -> None:
+        if not NAME.fullmatch(key.text):
+            hint = "Start with a letter, and use only letters, digits and _."
+            raise InputError.of(Code.BAD_NAME, f"'{key.text}' is not a valid name.", hint, key.position)
+        if key.text in self.kinds:
+            first = f"a {self.kinds[key.text]} on line {self.positions[key.text].line}"
+            message = f"{key.text} is both {first} and a {kind} on line {key.position.line}."
+            raise InputError.of(Code.DUPLICATE_NAME, message, "Rename one of them.", key.position)
+        self.kinds[key.text] = kind
+        self.positions[key.text] = key.position
+
+    def named(self, *kinds: Kind) -> list[str]:
+        return [name for name, kind in self.kinds.items() if kind in kinds]
+
+    def lookup(self, word: Scalar, *kinds: Kind) -> str:
+        """The word, if it names something of one of these kinds."""
+        kind = self.kinds.get(word.text)
+        if kind is None:
+            raise InputError(self.unknown(word, self.named(*kinds), listing(kinds, "or")))
+        if kind not in kinds:
+            message = f"{word.text} is a {kind}, not a {listing(kinds, 'or')}."
+            hint = f"Choose from {listing(self.named(*kinds), 'or')}."
+            raise InputError.of(Code.MISPLACED_NAME, message, hint, word.position)
+        return word.text
+
+    def unknown(self, word: Scalar, known: Collection[str], what: str = "name") -> Problem:
+        ending = suggest(word.text, known)
+        if word.text == "e":
+            hint = "For a power of e, write exp(x)."
+        elif what == "name":
+            hint = "Correct the spelling, or declare it, for example under parameters."
+        else:
+            hint = f"The spec has {listing(known) or 'none'}."
+        return Problem(Code.UNKNOWN_NAME, f"There is no {what} '{word.text}'{ending}", hint, word.position)
+
+    def parse(self, scalar: Scalar, problems: Problems, vocabulary: Vocabulary | None = None) -> Parsed:
+        if not scalar.text:
+            raise InputError.of(Code.MISSING_KEY, "A value is missing here.", "Add it.", scalar.position)
+        if _DECIMAL_COMMA.fullmatch(scalar.text):
+            point = scalar.text.replace(",", ".")
+            problems.add(Code.REPAIRED, f"{scalar.text} was read as {point}.", f"Write {point}.", scalar.position)
+            scalar = replace(scalar, text=point)
+        try:
+            return parse(scalar.text, vocabulary or Vocabulary(self.kinds))
+        except ParseError as error:
+            where = scalar.part(error.token.offset, len(error.token.text)).position
+            raise InputError.of(Code.EXPRESSION, error.cause, error.mend, where) from None
+
+    def formula(self, scalar: Scalar | None, problems: Problems, fixed: str = "") -> Formula:
+        """Read an expression; a faulty one is reported and stands as zero.
+
+        ``fixed`` names a value that is set before the run, and so may use parameters only.
+        """
+        if scalar is None:
+            return Formula(ZERO)
+        with problems.caught():
+            parsed = self.parse(scalar, problems)
+            faults = [
+                fault
+                for node, token in parsed.tokens.items()
+                if (fault := self._misuse(node, scalar, token.offset, fixed))
+            ]
+            if faults:
+                raise InputError(*faults)
+            return Formula(parsed.expr, scalar.position)
+        return Formula(ZERO, scalar.position)
+
+    def _misuse(self, node: Expr, scalar: Scalar, offset: int, fixed: str) -> Problem | None:
+        if node.op == "name" and node.value not in self.kinds:
+            return self.unknown(scalar.part(offset, len(node.value)), self.kinds)
+        if fixed and (node is TIME or (node.op == "name" and self.kinds[node.value] != Kind.PARAMETER)):
+            word, kind = ("t", "time") if node is TIME else (node.value, f"a {self.kinds[node.value]}")
+            return Problem(
+                Code.MISPLACED_NAME,
+                f"{fixed} may use parameters only, and {word} is {kind}.",
+                "A constant goes under parameters; what changes during the run goes under definitions.",
+                scalar.part(offset, len(word)).position,
+            )
+        return None
+
+    def constant(self, scalar: Scalar, problems: Problems) -> float:
+        """A number, which may be written as arithmetic such as 1/14."""
+        parsed = self.parse(scalar, problems)
+        if any(node.op in ("name", "time") for node in parsed.tokens):
+            message = f"Expected a number, not '{scalar.text}'."
+            raise InputError.of(Code.BAD_VALUE, message, "Names cannot stand here.", scalar.position)
+        value = value_of(parsed.expr)
+        if not math.isfinite(value):
+            raise InputError.of(Code.BAD_VALUE, f"{scalar.text} is not a finite number.", "", scalar.position)
+        return value
+
+
+def uses(formulas: Mapping[str, Formula]) -> dict[str, list[str]]:
+    return {name: names_in(formula.expr) for name, formula in formulas.items()}
+
+
+def dependency_order(needs: Mapping[str, Collection[str]], positions: Mapping[str, Position | None]) -> list[str]:
+    """The keys of ``needs``, each after those it needs, and otherwise as they were given."""
+    graph = nx.DiGraph()
+    graph.add_nodes_from(needs)
+    graph.add_edges_from((other, name) for name, others in needs.items() for other in others if other in needs)
+    place = {name: index for index, name in enumerate(needs)}
+    try:
+        return list(nx.lexicographical_topological_sort(graph, key=place.get))
+    except nx.NetworkXUnfeasible:
+        pass
+    faults = []
+    for group in nx.strongly_connected_components(graph):
+        first = min(group, key=place.__getitem__)
+        if len(group) > 1 or graph.has_edge(first, first):
+            circle = [edge[0] for edge in nx.find_cycle(graph.subgraph(group).reverse(), first)]
+            message = f"A circle of definitions: {circle[0]} needs {', which needs '.join([*circle[1:], circle[0]])}."
+            faults.append(Problem(Code.CYCLE, message, "Write one of them without the others.", positions[circle[0]]))
+    raise InputError(*faults)

@@ -1,0 +1,111 @@
+"""The language of quantities: which calls exist, and what may stand inside each."""
+
+from __future__ import annotations
+
+from enum import Enum, auto
+
+from compartment.expression.parser import Parsed, Vocabulary
+from compartment.expression.tree import TIME, Expr, walk
+from compartment.problems import Code, InputError, Position, Problems, listing
+from compartment.spec.namespace import Kind, Namespace
+from compartment.spec.records import BASELINE, Formula
+from compartment.spec.source import Scalar
+
+
+class Slot(Enum):
+    STATE = auto()  # an expression of compartments
+    FLOW = auto()  # a flow's name, or an expression of compartments
+    QUANTITY = auto()
+    SCENARIO = auto()
+
+
+SIGNATURES: dict[str, tuple[Slot, ...]] = {
+    "reproduction_number": (),
+    "dfe": (Slot.STATE,),
+    "final": (Slot.STATE,),
+    "at": (Slot.STATE, Slot.QUANTITY),
+    "peak": (Slot.STATE,),
+    "peak_time": (Slot.STATE,),
+    "total": (Slot.FLOW,),
+    "under": (Slot.SCENARIO, Slot.QUANTITY),
+}
+R0 = Expr("call", (), "reproduction_number")
+
+
+def read_quantity(namespace: Namespace, scalar: Scalar, problems: Problems) -> Formula:
+    """``R0`` becomes a call, and the name of another output an ``output`` node."""
+    vocabulary = Vocabulary(
+        namespace.kinds,
+        {call: (len(slots), len(slots)) for call, slots in SIGNATURES.items()},
+        {"total": namespace.flows, "under": [*namespace.scenarios, BASELINE]},
+    )
+    parsed = namespace.parse(scalar, problems, vocabulary)
+    checker = _Checker(namespace, scalar, parsed)
+    expr = checker.quantity(parsed.expr)
+    checker.problems.raise_errors()
+    return Formula(expr, scalar.position)
+
+
+def outputs_in(expr: Expr) -> list[str]:
+    return [node.value for node in walk([expr]) if node.op == "output"]
+
+
+class _Checker:
+    def __init__(self, namespace: Namespace, scalar: Scalar, parsed: Parsed) -> None:
+        self.namespace = namespace
+        self.scalar = scalar
+        self.tokens = parsed.tokens
+        self.problems = Problems()
+
+    def word(self, node: Expr) -> Scalar:
+        token = self.tokens.get(node)
+        return self.scalar.part(token.offset, len(token.text)) if token else self.scalar
+
+    def misplaced(self, node: Expr, message: str, hint: str) -> None:
+        position: Position = self.word(node).position
+        self.problems.add(Code.MISPLACED_NAME, message, hint, position)
+
+    def quantity(self, node: Expr) -> Expr:
+        if node.op == "call":
+            return Expr("call", tuple(map(self.argument, SIGNATURES[node.value], node.args)), node.value)
+        if node.op == "name":
+            return self.name(node)
+        if node is TIME:
+            self.misplaced(node, "A quantity is one number, so t cannot stand alone.", "Use at(X, 30).")
+        return Expr(node.op, tuple(map(self.quantity, node.args)), node.value)
+
+    def name(self, node: Expr) -> Expr:
+        word, namespace = node.value, self.namespace
+        if word in namespace.kinds:
+            if namespace.kinds[word] != Kind.PARAMETER and word not in namespace.constants:
+                hint = f"Write final({word}), peak({word}), at({word}, 30) or dfe({word})."
+                self.misplaced(node, f"{word} changes during the run, and a quantity is one number.", hint)
+        elif word == "R0":
+            return R0
+        elif word in namespace.outputs:
+            return Expr("output", value=word)
+        elif word in namespace.flows:
+            self.misplaced(node, f"{word} is a flow.", f"Write total({word}).")
+        else:
+            known = [*namespace.kinds, *namespace.outputs, "R0"]
+            self.problems.extend([namespace.unknown(self.word(node), known)])
+        return node
+
+    def argument(self, slot: Slot, node: Expr) -> Expr:
+        namespace = self.namespace
+        if slot is Slot.QUANTITY:
+            return self.quantity(node)
+        if node.op == "label":
+            return node
+        if slot is Slot.SCENARIO:
+            raise InputError(namespace.unknown(self.word(node), namespace.scenarios, "scenario"))
+        if slot is Slot.FLOW and node.op == "name" and node.value not in namespace.kinds:
+            problem = namespace.unknown(self.word(node), namespace.flows, "flow named")
+            hint = f"Name a flow with {{rate: ..., name: {node.value}}}. Named so far: "
+            raise InputError.of(problem.kind, problem.message, f"{hint}{listing(namespace.flows) or 'none'}.", problem.position)
+        for part in walk([node]):
+            if part.op == "call":
+                self.misplaced(part, f"{part.value}(...) cannot stand inside another measure.", "Move it outside.")
+            elif part.op == "name" and part.value not in namespace.kinds:
+                self.problems.extend([namespace.unknown(self.word(part), namespace.kinds)])
+        return node

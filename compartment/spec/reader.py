@@ -1,0 +1,208 @@
+"""Text to a checked Spec. Each pass reports what it finds and lets the next one run."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+
+from compartment.expression.tree import TIME, ZERO, names_in, walk
+from compartment.problems import Code, InputError, Problems
+from compartment.spec.arrows import read_arrows
+from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
+from compartment.spec.parameters import read_latex, read_parameter
+from compartment.spec.quantities import outputs_in, read_quantity
+from compartment.spec.records import Compartment, Definition, Formula, Parameter, Spec, TimeSpan
+from compartment.spec.schema import FORMAT, CompartmentEntry, Document, TimeEntry
+from compartment.spec.shapes import as_names, as_scalar, as_table, entries, section, text_of
+from compartment.spec.source import Scalar
+from compartment.spec.yaml_tree import Node, Table, read_tree
+
+MAX_ROWS = 1_000_000
+
+
+def read_spec(text: str, file: str) -> Spec:
+    """Raises InputError with every problem found."""
+    problems = Problems()
+    tree = read_tree(file, text, problems)
+    _check_format(tree)
+    reader = _Reader(section(Document, tree, "a spec", problems), problems)
+    document, namespace = reader.document, reader.namespace
+    reader.declare_names()
+    compartments = reader.compartments()
+    populations = reader.populations()
+    parameters = reader.parameters()
+    definitions = reader.definitions()
+    arrows = read_arrows(document.flows, namespace, problems)
+    infected = reader.infected(populations)
+    time = reader.time()
+    scenarios = reader.scenarios()
+    outputs = reader.outputs()
+    problems.raise_errors()
+    return Spec(
+        file=file,
+        text=text,
+        name=text_of(document.name) or PurePath(file).stem,
+        description=text_of(document.description),
+        source=text_of(document.source),
+        namespace=namespace,
+        compartments=compartments,
+        populations=populations,
+        parameters=parameters,
+        definitions=definitions,
+        arrows=tuple(arrows),
+        infected=infected,
+        time=time,
+        scenarios=scenarios,
+        outputs=outputs,
+        warnings=problems.in_order(),
+    )
+
+
+def read_setting(key: Scalar, value: Scalar, namespace: Namespace, problems: Problems) -> dict[str, Formula]:
+    """One override of a parameter or an initial value."""
+    formula = namespace.formula(value, problems, fixed="A new value")
+    with problems.caught():
+        return {namespace.lookup(key, Kind.PARAMETER, Kind.COMPARTMENT): formula}
+    return {}
+
+
+def check_span(span: TimeSpan) -> tuple[Code, str, str] | None:
+    if not span.start < span.end < float("inf"):
+        return Code.BAD_VALUE, f"The end, {span.end:g}, is not after the start, {span.start:g}.", "Raise it."
+    if span.step is not None and span.step <= 0:
+        return Code.BAD_VALUE, "The step must be above zero.", "Or leave it out."
+    if span.step and (span.end - span.start) / span.step > MAX_ROWS:
+        message = f"A step of {span.step:g} gives over {MAX_ROWS:,} rows."
+        return Code.TOO_LARGE, message, "Take a larger step; it does not change the accuracy."
+    return None
+
+
+def _check_format(tree: Node) -> None:
+    version = tree.get("format") if isinstance(tree, Table) else None
+    if isinstance(version, Scalar) and version.text not in (str(FORMAT), f"{FORMAT}.0"):
+        message = f"This release reads format {FORMAT}, not '{version.text}'."
+        raise InputError.of(Code.NEWER_FORMAT, message, "Install a newer release.", version.position)
+
+
+class _Reader:
+    def __init__(self, document: Document, problems: Problems) -> None:
+        self.document = document
+        self.problems = problems
+        self.namespace = Namespace()
+        self.declared: dict[Kind, list[tuple[Scalar, Node]]] = {kind: [] for kind in Kind}
+
+    def declare_names(self) -> None:
+        keys = [(key, node, kind) for kind in Kind for key, node in entries(getattr(self.document, f"{kind}s"))]
+        for key, node, kind in sorted(keys, key=lambda entry: entry[0].start):
+            with self.problems.caught():
+                self.namespace.declare(key, kind)
+                self.declared[kind].append((key, node))
+        if not self.document.compartments:
+            # Without them, every flow would be reported too.
+            self.problems.raise_errors()
+        elif not self.document.compartments.entries:
+            where = self.document.compartments.position
+            self.problems.add(Code.MISSING_KEY, "A model needs a compartment.", "Add one.", where)
+
+    def compartments(self) -> dict[str, Compartment]:
+        compartments = {}
+        for key, node in self.declared[Kind.COMPARTMENT]:
+            with self.problems.caught():
+                entry = section(CompartmentEntry, node, f"the compartment {key.text}", self.problems, "initial")
+                compartments[key.text] = Compartment(
+                    initial=self.namespace.formula(entry.initial, self.problems, fixed="An initial value"),
+                    position=key.position,
+                    description=text_of(entry.description),
+                    latex=read_latex(entry.latex, self.problems),
+                )
+        return compartments
+
+    def members(self, node: Node, what: str) -> list[str]:
+        members: list[str] = []
+        with self.problems.caught():
+            words = as_names(node, what)
+            if not words:
+                raise InputError.of(Code.MISSING_KEY, f"Nothing is listed for {what}.", "", node.position)
+            for word in words:
+                with self.problems.caught():
+                    members.append(self.namespace.lookup(word, Kind.COMPARTMENT, Kind.POPULATION))
+        return members
+
+    def populations(self) -> dict[str, tuple[str, ...]]:
+        listed = {key.text: self.members(node, key.text) for key, node in self.declared[Kind.POPULATION]}
+        flat: dict[str, tuple[str, ...]] = {}
+        with self.problems.caught():
+            for name in dependency_order(listed, self.namespace.positions):
+                flat[name] = _flatten(listed[name], flat)
+        return {name: flat.get(name, ()) for name in listed}
+
+    def infected(self, populations: dict[str, tuple[str, ...]]) -> tuple[str, ...] | None:
+        node = self.document.infected
+        return _flatten(self.members(node, "infected"), populations) if node else None
+
+    def parameters(self) -> dict[str, Parameter]:
+        parameters = {}
+        for key, node in self.declared[Kind.PARAMETER]:
+            with self.problems.caught():
+                parameters[key.text] = read_parameter(key, node, self.namespace, self.problems)
+        with self.problems.caught():
+            dependency_order(uses({name: p.value for name, p in parameters.items()}), self.namespace.positions)
+        return parameters
+
+    def definitions(self) -> dict[str, Definition]:
+        namespace, found = self.namespace, {}
+        for kind in (Kind.DEFINITION, Kind.FORCE):
+            for key, node in self.declared[kind]:
+                with self.problems.caught():
+                    formula = namespace.formula(as_scalar(node, key.text), self.problems)
+                    found[key.text] = Definition(formula, key.position, kind is Kind.FORCE)
+        with self.problems.caught():
+            order = dependency_order(uses({name: d.value for name, d in found.items()}), namespace.positions)
+            found = {name: found[name] for name in order}
+        for name, definition in found.items():
+            used = names_in(definition.value.expr)
+            fixed = (namespace.kinds[word] is Kind.PARAMETER or word in namespace.constants for word in used)
+            if all(fixed) and TIME not in walk([definition.value.expr]):
+                namespace.constants.add(name)
+        return found
+
+    def time(self) -> TimeSpan:
+        node = self.document.time
+        if not node:
+            return TimeSpan()
+        entry = section(TimeEntry, node, "time", self.problems)
+        with self.problems.caught():
+            start, end, step = (
+                self.namespace.constant(scalar, self.problems) if scalar else None
+                for scalar in (entry.start, entry.end, entry.step)
+            )
+            span = TimeSpan(start or 0.0, (start or 0.0) + 100 if end is None else end, step, text_of(entry.unit))
+            if fault := check_span(span):
+                raise InputError.of(*fault, node.position)
+            return span
+        return TimeSpan()
+
+    def scenarios(self) -> dict[str, dict[str, Formula]]:
+        scenarios: dict[str, dict[str, Formula]] = {}
+        for title, node in entries(self.document.scenarios):
+            settings = scenarios[text_of(title)] = {}
+            with self.problems.caught():
+                for key, value in as_table(node, f"the scenario {title.text}").entries:
+                    with self.problems.caught():
+                        settings |= read_setting(key, as_scalar(value, key.text), self.namespace, self.problems)
+        self.namespace.scenarios += scenarios
+        return scenarios
+
+    def outputs(self) -> dict[str, Formula]:
+        outputs = {text_of(key): Formula(ZERO) for key, _ in entries(self.document.outputs)}
+        self.namespace.outputs += outputs
+        for key, node in entries(self.document.outputs):
+            with self.problems.caught():
+                outputs[text_of(key)] = read_quantity(self.namespace, as_scalar(node, key.text), self.problems)
+        with self.problems.caught():
+            needs = {name: outputs_in(formula.expr) for name, formula in outputs.items()}
+            dependency_order(needs, {name: formula.position for name, formula in outputs.items()})
+        return outputs
+
+
+def _flatten(names: list[str], populations: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(member for name in names for member in populations.get(name, (name,))))

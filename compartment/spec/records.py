@@ -1,0 +1,98 @@
+"""A checked spec: what the modeller declared, with every expression parsed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from compartment.expression.tree import Expr
+from compartment.problems import Position, Problem
+
+if TYPE_CHECKING:
+    from compartment.spec.namespace import Namespace
+
+BASELINE = "baseline"
+
+
+@dataclass(frozen=True)
+class Formula:
+    expr: Expr
+    position: Position | None = None
+
+
+@dataclass(frozen=True)
+class Distribution:
+    family: str
+    arguments: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Compartment:
+    initial: Formula
+    position: Position
+    description: str = ""
+    latex: str = ""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: Formula
+    position: Position
+    range: tuple[float, float] | None = None
+    distribution: Distribution | None = None
+    unit: str = ""
+    description: str = ""
+    source: str = ""
+    assumed: str = ""
+    latex: str = ""
+
+
+@dataclass(frozen=True)
+class Definition:
+    value: Formula
+    position: Position
+    is_force: bool
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A flow as written. Each end is a tuple of (compartment or population, how many)."""
+
+    sources: tuple[tuple[str, Expr], ...]
+    targets: tuple[tuple[str, Expr], ...]
+    value: Formula
+    per_member: bool
+    position: Position
+    name: str = ""
+    infection: bool | None = None
+
+
+@dataclass(frozen=True)
+class TimeSpan:
+    start: float = 0.0
+    end: float = 100.0
+    step: float | None = None
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """Populations list compartments only. Definitions come after those that they use."""
+
+    file: str
+    text: str
+    name: str
+    description: str
+    source: str
+    namespace: Namespace
+    compartments: Mapping[str, Compartment]
+    populations: Mapping[str, tuple[str, ...]]
+    parameters: Mapping[str, Parameter]
+    definitions: Mapping[str, Definition]
+    arrows: tuple[Arrow, ...]
+    infected: tuple[str, ...] | None
+    time: TimeSpan
+    scenarios: Mapping[str, Mapping[str, Formula]]
+    outputs: Mapping[str, Formula]
+    warnings: tuple[Problem, ...] = field(default=())

@@ -1,0 +1,115 @@
+"""The keys that a spec may hold. The reader checks against these models; editors get their JSON Schema."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
+from pydantic_core import core_schema
+
+from compartment.spec.source import Scalar
+from compartment.spec.yaml_tree import Items, Node, Table
+
+FORMAT = 1
+
+
+def _node(kinds: Any, json: dict[str, Any]) -> tuple[Any, Any]:
+    """Accept tree nodes as they are, so that they keep their positions."""
+    return GetPydanticSchema(lambda *_: core_schema.is_instance_schema(kinds)), WithJsonSchema(json)
+
+
+_VALUE = {"type": ["number", "string"]}
+_NAMES = {"type": "array", "items": {"type": "string"}}
+
+
+def _mapping(of: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "additionalProperties": of}
+
+
+Value = Annotated[Scalar, *_node(Scalar, _VALUE)]
+Flag = Annotated[Scalar, *_node(Scalar, {"type": "boolean"})]
+Range = Annotated[Items, *_node(Items, {"type": "array", "items": _VALUE, "minItems": 2, "maxItems": 2})]
+Names = Annotated[Node, *_node((Items, Scalar), _NAMES)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class CompartmentEntry(Section):
+    initial: Value = Field(description="The value at the start. It may use parameters.")
+    description: Value | None = None
+    latex: Value | None = Field(None, description="The symbol, where the name does not give it.")
+
+
+class ParameterEntry(Section):
+    value: Value = Field(description="A number, or an expression of other parameters.")
+    range: Range | None = Field(None, description="[low, high]")
+    distribution: Value | None = Field(None, description="Such as normal(0.3, 0.05).")
+    unit: Value | None = None
+    description: Value | None = None
+    source: Value | None = Field(None, description="Where the value comes from.")
+    assumed: Value | None = Field(None, description="Why the value is not the cited one.")
+    latex: Value | None = Field(None, description="The symbol, where the name does not give it.")
+
+
+class FlowEntry(Section):
+    rate: Value | None = Field(None, description="Per member of the source.")
+    flux: Value | None = Field(None, description="The whole flow per unit of time.")
+    name: Value | None = Field(None, description="For total(name). Flows that share a name are summed.")
+    infection: Flag | None = Field(None, description="Whether the flow counts as new infection.")
+
+
+class TimeEntry(Section):
+    start: Value | None = None
+    end: Value | None = None
+    step: Value | None = Field(None, description="Spaces the output, never the solver.")
+    unit: Value | None = None
+
+
+_ENTRIES = (CompartmentEntry, ParameterEntry, FlowEntry, TimeEntry)
+
+
+def _entry(model: type[Section]) -> dict[str, Any]:
+    return {"$ref": f"#/$defs/{model.__name__}"}
+
+
+def _value_or(model: type[Section]) -> dict[str, Any]:
+    return _mapping({"anyOf": [_VALUE, _entry(model)]})
+
+
+Compartments = Annotated[Table, *_node(Table, _value_or(CompartmentEntry))]
+Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry))]
+Populations = Annotated[Table, *_node(Table, _mapping(_NAMES))]
+Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE))]
+Flows = Annotated[Node, *_node((Items, Table), {"type": "array", "items": _value_or(FlowEntry)})]
+Time = Annotated[Table, *_node(Table, _entry(TimeEntry))]
+Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping(_VALUE)))]
+
+
+class Document(Section):
+    """A compartmental model."""
+
+    format: Value | None = Field(None, description="The format's version; 1 when absent.")
+    name: Value | None = None
+    description: Value | None = None
+    source: Value | None = Field(None, description="The citation.")
+    compartments: Compartments = Field(description="name: initial value")
+    populations: Populations | None = Field(None, description="name: [compartments or populations]")
+    parameters: Parameters | None = Field(None, description="name: value")
+    definitions: Expressions | None = Field(None, description="name: expression")
+    forces: Expressions | None = Field(None, description="name: force of infection, per susceptible")
+    flows: Flows = Field(description="- S -> I: rate per member of S")
+    infected: Names | None = Field(None, description="Inferred from the flows when absent.")
+    time: Time | None = Field(None, description="0 to 100 when absent.")
+    scenarios: Scenarios | None = Field(None, description="name: {parameter or compartment: value}")
+    outputs: Expressions | None = Field(None, description="name: quantity, such as peak(I)")
+
+
+def json_schema() -> dict[str, Any]:
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **Document.model_json_schema(),
+        "title": "compart spec",
+        "$defs": {model.__name__: model.model_json_schema() for model in _ENTRIES},
+    }
