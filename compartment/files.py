@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import os
 import secrets
 import unicodedata
 from collections.abc import Mapping
@@ -73,3 +74,10 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for draft in drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def write_new_file(path: Path, text: str) -> None:
+    """Write a file that a user will edit, and so never over an existing one."""
+    if os.path.lexists(path):
+        raise InputError.of(Code.UNWRITABLE, f"{path} exists already.", "Choose another name, or delete it first.")
+    write_files({path: text.encode()})

@@ -148,7 +148,9 @@ def _infection_from_nowhere(uninfected: Uninfected, state: Array) -> Iterator[Pr
 
 def _caveats(uninfected: Uninfected, groups: Sequence[Group]) -> Iterator[Problem]:
     model = uninfected.model
-    conserved = {c for g in groups for c, weights in zip(g.compartments, g.laws.weights.T, strict=True) if weights.any()}
+    conserved = {
+        c for g in groups for c, weights in zip(g.compartments, g.laws.weights.T, strict=True) if weights.any()
+    }
     immune = [c for c, origins in uninfected.origins.items() if c not in model.infected and conserved & set(origins)]
     if immune:
         yield Problem(

@@ -40,7 +40,9 @@ def _gains_and_losses(model: Model, compartment: str) -> Expr:
         elif change is not None:
             terms.append(multiply(change, flow.written_flux))
     terms.sort(key=lambda term: term.op == "neg")
-    return add(*terms, negate(multiply(Expr("add", tuple(rates)) if len(rates) > 1 else add(*rates), name(compartment))))
+    return add(
+        *terms, negate(multiply(Expr("add", tuple(rates)) if len(rates) > 1 else add(*rates), name(compartment)))
+    )
 
 
 def population_total(model: Model, members: Sequence[str]) -> Expr:
@@ -67,13 +69,13 @@ def population_total(model: Model, members: Sequence[str]) -> Expr:
         if shared and len(group) > 1:
             linear[sympy.Symbol(text)] = linear.get(sympy.Symbol(text), 0) + sum(shared)
             linear |= {sympy.Symbol(c): linear[sympy.Symbol(c)] - sum(shared) for c in group}
-    return from_sympy(rest + _gathered(linear), name_order(model))
+    return in_model_order(model, rest + _gathered(linear))
 
 
-def name_order(model: Model) -> list[str]:
-    """Factors read best with parameters first and compartments last."""
+def in_model_order(model: Model, expr: sympy.Expr) -> Expr:
+    """Factors read best with parameters first, as they were declared, and compartments last."""
     spec = model.spec
-    return [*spec.parameters, *spec.definitions, *spec.compartments, *spec.populations]
+    return from_sympy(expr, [*spec.parameters, *spec.definitions], [*spec.compartments, *spec.populations])
 
 
 def _linear_part(expr: sympy.Expr, variables: list[sympy.Symbol]) -> tuple[dict[sympy.Symbol, sympy.Expr], sympy.Expr]:

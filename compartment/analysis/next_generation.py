@@ -136,7 +136,7 @@ def _fed_from_outside(model: Model, names: tuple[str, ...], feed: Array, m: Next
 
 def _signs(m: NextGeneration) -> Iterator[Problem]:
     names = m.compartments
-    for row, column in zip(*np.nonzero(m.F < -_ROUNDING * np.abs(m.F).max(initial=0.0)), strict=True):
+    for row, column in zip(*np.nonzero(-_ROUNDING * np.abs(m.F).max(initial=0.0) > m.F), strict=True):
         message = f"R0 is not defined: the new infections that {names[column]} causes in {names[row]} are negative"
         yield Problem(Code.NO_R0, f"{message} (assumption A1).", "Look for a fraction above 1 in the force.")
     off_diagonal = m.V - np.diag(m.V.diagonal())

@@ -92,6 +92,8 @@ class Uninfected:
         equations = dict(zip(names, substitute(self.derivatives, absent), strict=True))
         graph = nx.Graph()
         graph.add_nodes_from(c for c in names if c in present)
-        graph.add_edges_from((c, other) for c in names if c in present for other in names_in(equations[c]) if other in present)
+        graph.add_edges_from(
+            (c, other) for c in names if c in present for other in names_in(equations[c]) if other in present
+        )
         groups = [tuple(c for c in names if c in group) for group in nx.connected_components(graph)]
         return [(group, [equations[c] for c in group]) for group in groups]

@@ -44,9 +44,7 @@ def derivative(root: Expr, variable: Expr) -> Expr:
     return directional([root], {variable: ONE})[0]
 
 
-def _accumulate(
-    roots: Sequence[Expr], seeds: Mapping[Expr, Gradient], at: Mapping[Expr, Expr]
-) -> list[Gradient]:
+def _accumulate(roots: Sequence[Expr], seeds: Mapping[Expr, Gradient], at: Mapping[Expr, Expr]) -> list[Gradient]:
     values: dict[Expr, Expr] = {}
     slopes: dict[Expr, Gradient] = {}
     for node in walk(roots):

@@ -42,7 +42,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
 
 _ON_FLOATS: dict[str, Any] = {
     **{op: getattr(math, op) for op in ("pow", "exp", "log", "sqrt", "sin", "cos", "floor", "inf")},
-    **{"abs": abs, "min": min, "max": max, "sum": sum, "__builtins__": {}},
+    "abs": abs, "min": min, "max": max, "sum": sum, "__builtins__": {},
 }
 _TEMPLATES = {
     "neg": "-{}",

@@ -26,8 +26,8 @@ class Printer:
 
     signs: ClassVar[Mapping[str, str]] = {
         **{op: f" {sign} " for op, sign in COMPARISONS.items()},
-        **{"and": " and ", "or": " or ", "not": "not ", "+": " + ", "-": " - ", "neg": "-"},
-        **{"times": "*", "beside": "*", "time": "t", "pi": "pi"},
+        "and": " and ", "or": " or ", "not": "not ", "+": " + ", "-": " - ", "neg": "-",
+        "times": "*", "beside": "*", "time": "t", "pi": "pi",
     }
 
     def __call__(self, expr: Expr) -> str:
@@ -55,10 +55,12 @@ class Printer:
                 return self.number(node.value)
             case "name":
                 return Piece(self.name(node.value))
-            case "label":
+            case "label" | "output":
                 return Piece(self.word(node.value))
             case "time" | "pi":
                 return Piece(self.signs[node.op])
+            case "ddt":
+                return self.rate_of_change(args[0])
             case "add":
                 return self.sum(args)
             case "neg":
@@ -125,6 +127,9 @@ class Printer:
     def brackets(self, text: str) -> str:
         return f"({text})"
 
+    def rate_of_change(self, of: Piece) -> Piece:
+        return Piece(f"d{self.within(of, ATOM)}/dt", PRODUCT)
+
     def fraction(self, top: Piece, bottom: Piece) -> Piece:
         return Piece(f"{self.within(top, PRODUCT)}/{self.within(bottom, POWER)}", PRODUCT)
 
@@ -140,20 +145,15 @@ class UnicodePrinter(Printer):
 
     signs: ClassVar[Mapping[str, str]] = {
         **Printer.signs,
-        **{"le": " ≤ ", "ge": " ≥ ", "eq": " = ", "ne": " ≠ ", "-": " − ", "neg": "−"},
-        **{"times": " × ", "beside": " ", "pi": "π"},
+        "le": " ≤ ", "ge": " ≥ ", "eq": " = ", "ne": " ≠ ", "-": " − ", "neg": "−",
+        "times": " × ", "beside": " ", "pi": "π",
     }
 
-    def __init__(self, literal: frozenset[str] = frozenset()) -> None:
-        self.literal = literal
-
     def name(self, name: str) -> str:
-        base, subscript = split_name(name)
-        if name in self.literal:
-            return name
+        base, subscript, superscript = split_name(name)
         if subscript.isdecimal():
-            return base + subscript.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
-        return f"{base}_{subscript.replace(',', '_')}" if subscript else base
+            return base + subscript.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) + superscript
+        return base + f"_{subscript.replace(',', '_')}" * bool(subscript) + superscript
 
     def fraction(self, top: Piece, bottom: Piece) -> Piece:
         bar = " / " if " " in top.text + bottom.text else "/"
@@ -179,20 +179,19 @@ class LatexPrinter(Printer):
 
     signs: ClassVar[Mapping[str, str]] = {
         **Printer.signs,
-        **{"le": r" \leq ", "ge": r" \geq ", "eq": " = ", "ne": r" \neq "},
-        **{"and": r" \wedge ", "or": r" \vee ", "not": r"\neg "},
-        **{"times": r" \cdot ", "beside": " ", "pi": r"\pi"},
+        "le": r" \leq ", "ge": r" \geq ", "eq": " = ", "ne": r" \neq ",
+        "and": r" \wedge ", "or": r" \vee ", "not": r"\neg ",
+        "times": r" \cdot ", "beside": " ", "pi": r"\pi",
     }
 
     def __init__(self, symbols: Mapping[str, str] | None = None) -> None:
         self.symbols = symbols or {}
 
     def name(self, name: str) -> str:
-        text = self.symbols.get(name) or name_as_latex(name)
-        # Braces let a power follow a superscript; thin spaces part words that are multiplied.
-        return f"{{{text}}}" if "^" in text or "'" in text else text
+        return self.symbols.get(name) or name_as_latex(name)
 
     def factors(self, factors: list[Piece], alone: bool) -> Piece:
+        # Thin spaces part words that are multiplied.
         if any(factor.text.startswith(r"\mathrm") for factor in factors):
             factors = [Piece(self.within(f, PRODUCT) + r"\,") for f in factors[:-1]] + factors[-1:]
         return super().factors(factors, alone)
@@ -213,8 +212,13 @@ class LatexPrinter(Printer):
     def fraction(self, top: Piece, bottom: Piece) -> Piece:
         return Piece(rf"\frac{{{top.text}}}{{{bottom.text}}}", PRODUCT)
 
+    def rate_of_change(self, of: Piece) -> Piece:
+        return self.fraction(Piece(f"d{self.within(of, ATOM)}"), Piece("dt"))
+
     def power(self, base: Piece, exponent: Piece) -> Piece:
-        return Piece(f"{self.within(base, ATOM)}^{{{exponent.text}}}", POWER)
+        raised = base.level == ATOM and ("^" in base.text or "'" in base.text) and not base.text.endswith(")")
+        text = self.brackets(base.text) if raised else self.within(base, ATOM)
+        return Piece(f"{text}^{{{exponent.text}}}", POWER)
 
     def function(self, function: str, args: list[Piece]) -> Piece:
         if function == "sqrt":

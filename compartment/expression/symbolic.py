@@ -38,9 +38,7 @@ _FUNCTIONS = {
 _OP_OF = {function: op for op, function in _FUNCTIONS.items()}
 
 
-def to_sympy(
-    roots: Sequence[Expr], symbol: Callable[[str], Any] = sympy.Symbol, time: Any = _TIME
-) -> list[Any]:
+def to_sympy(roots: Sequence[Expr], symbol: Callable[[str], Any] = sympy.Symbol, time: Any = _TIME) -> list[Any]:
     """Decimals stay exact."""
 
     def visit(node: Expr, args: list[Any]) -> Any:
@@ -92,12 +90,17 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent
 
 
-def from_sympy(expr: Any, order: Sequence[str] = ()) -> Expr:
-    """Written as a person would: gains before losses, brackets last, and names in the given order."""
-    ranks = {text: place for place, text in enumerate(order)}
+def from_sympy(expr: Any, order: Sequence[str] = (), last: Sequence[str] = ()) -> Expr:
+    """Written as a person would: gains before losses, and in a product names, brackets, then ``last``."""
+    ranks = {text: index for index, text in enumerate([*order, "", *last])}
+    first_last = len(order) + 1
 
     def rank(e: Any) -> list[tuple[int, str]]:
-        return sorted((ranks.get(s.name, len(ranks)), s.name) for s in e.free_symbols)
+        return sorted((ranks.get(s.name, len(order)), s.name) for s in e.free_symbols)
+
+    def place(factor: Any) -> tuple[Any, ...]:
+        names = rank(factor)
+        return any(index >= first_last for index, _ in names), not factor.as_base_exp()[0].is_Atom, names
 
     def convert(e: Any) -> Expr:
         if e.is_Rational:
@@ -119,7 +122,7 @@ def from_sympy(expr: Any, order: Sequence[str] = ()) -> Expr:
         coefficient, rest = e.as_coeff_Mul()
         if coefficient < 0:
             return negate(convert(-e))
-        ordered = sorted(sympy.Mul.make_args(rest), key=lambda f: (not f.as_base_exp()[0].is_Atom, rank(f)))
+        ordered = sorted(sympy.Mul.make_args(rest), key=place)
         factors = [convert(factor) for factor in ordered]
         if coefficient.is_Rational and coefficient.q > 1 and (coefficient.q % 10 or coefficient.p == 1):
             coefficient, factors = coefficient * coefficient.q, [*factors, Expr("inv", (number(coefficient.q),))]
@@ -127,7 +130,7 @@ def from_sympy(expr: Any, order: Sequence[str] = ()) -> Expr:
 
     def power(e: Any) -> Expr:
         if e.exp.is_Number and e.exp < 0:
-            return invert(convert(e.base ** -e.exp))
+            return invert(convert(e.base**-e.exp))
         if e.exp == sympy.S.Half:
             return Expr("sqrt", (convert(e.base),))
         return Expr("pow", (convert(e.base), convert(e.exp)))

@@ -24,10 +24,17 @@ _LATEX_PART = re.compile(r"\\[A-Za-z]+|\S")
 class Symbol(NamedTuple):
     base: str
     subscript: str
+    superscript: str = ""
 
 
 def split_name(name: str) -> Symbol:
-    """Base and subscript, with Greek words as letters. Trailing digits are a subscript too."""
+    """Base and subscript, with Greek words as letters. Trailing digits are a subscript too.
+
+    A derived name may end in a superscript, as ``S^*`` does.
+    """
+    if "^" in name:
+        plain, _, superscript = name.partition("^")
+        return split_name(plain)._replace(superscript=superscript)
     head, *rest = [part for part in unicodedata.normalize("NFKC", name).split("_") if part] or [name]
     if digits := re.fullmatch(r"(\D+)(\d+)", head):
         head, rest = digits[1], [digits[2], *rest]
@@ -37,15 +44,13 @@ def split_name(name: str) -> Symbol:
 
 
 def name_as_latex(name: str) -> str:
-    base, subscript = split_name(name)
-    head = _letters(base) if len(base) == 1 else rf"\mathrm{{{_letters(base)}}}"
-    return f"{head}_{{{_letters(subscript)}}}" if subscript else head
+    base, subscript, superscript = split_name(name)
+    text = _letters(base) if len(base) == 1 else rf"\mathrm{{{_letters(base)}}}"
+    return text + f"_{{{_letters(subscript)}}}" * bool(subscript) + f"^{{{superscript}}}" * bool(superscript)
 
 
 def _letters(text: str) -> str:
-    return "".join(
-        rf"\{_COMMAND_OF[c]} " if c in _COMMAND_OF else r"\_" if c == "_" else c for c in text
-    ).strip()
+    return "".join(rf"\{_COMMAND_OF[c]} " if c in _COMMAND_OF else r"\_" if c == "_" else c for c in text).strip()
 
 
 def is_safe_latex(latex: str) -> bool:

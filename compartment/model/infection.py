@@ -42,7 +42,9 @@ def infer_infection(system: System, initial: Array) -> Infection:
     if forced:
         contacts = tracer.contacts(forced | marked, forced=True)
     else:
-        contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False)) or tracer.on_cycles(tracer.split_contacts())
+        contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False)) or tracer.on_cycles(
+            tracer.split_contacts()
+        )
     infected = set(system.spec.infected or tracer.infected(contacts))
     if not forced:
         marked.update(_entering(system, infected))

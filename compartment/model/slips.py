@@ -102,11 +102,10 @@ def _negative_inflow(model: Model, flow: Flow) -> Problem | None:
     negative = np.flatnonzero(row < -_ROUNDING * np.abs(np.nan_to_num(row)).max())
     if not negative.size:
         return None
-    when = f": {row[0]:.6g} at the start"
-    if negative[0]:
-        when = f" once {listing((used[column - 1] for column in negative), 'or')} is large"
-    elif used:
-        when += f", and wherever {listing(used, 'or')} is as large"
+    culprits = listing((used[column - 1] for column in negative if column), "or")
+    when = f" once {culprits} is large" if culprits else ""
+    if not negative[0]:
+        when += f" ({row[0]:.6g} at the start)"
     return Problem(
         Code.NEGATIVE_RATE,
         f"The inflow {flow}, {as_text(flow.written)}, is negative{when}. It can take {target} below zero.",

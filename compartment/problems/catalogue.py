@@ -63,8 +63,7 @@ class Code(Enum):
     MISSING_KEY = (
         "E202",
         "Something required is missing",
-        "A spec needs `compartments` and `flows`, a parameter needs a value, and a flow needs a rate "
-        "or a flux.",
+        "A spec needs `compartments` and `flows`, a parameter needs a value, and a flow needs a rate or a flux.",
     )
     WRONG_SHAPE = (
         "E203",
@@ -155,8 +154,7 @@ class Code(Enum):
     UNREACHABLE = (
         "W306",
         "A compartment takes no part",
-        "It starts empty and no flow can fill it, or no flow touches it. A flow may be missing or point "
-        "the wrong way.",
+        "It starts empty and no flow can fill it, or no flow touches it. A flow may be missing or point the wrong way.",
     )
     WENT_NEGATIVE = (
         "W401",

@@ -37,8 +37,7 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
         if push > 0 or not rank:
             yield Problem(
                 Code.WENT_NEGATIVE,
-                f"{compartment} goes below zero at t = {time:.6g}, through the flow {flow}, "
-                f"and falls to {lowest:.6g}.",
+                f"{compartment} goes below zero at t = {time:.6g}, through the flow {flow}, and falls to {lowest:.6g}.",
                 f"Make the flow vanish when {compartment} is empty. Nothing was clipped.",
                 flow.position,
             )
@@ -55,9 +54,7 @@ def failure(trajectory: Trajectory) -> Problem:
         message = f"{compartment} blows up at t = {time:.6g}, through the flow {flow}."
         return Problem(Code.RUN_FAILED, message, f"Check that flow's sign and powers. {until}", flow.position)
     return (
-        _undefined_flow(model, state, time)
-        or _chattering(model, state, time)
-        or _too_fast(model, state, time, until)
+        _undefined_flow(model, state, time) or _chattering(model, state, time) or _too_fast(model, state, time, until)
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import Enum, auto
 
 from compartment.expression.parser import Parsed, Vocabulary
+from compartment.expression.printing import as_text
 from compartment.expression.tree import TIME, Expr, walk
 from compartment.problems import Code, InputError, Position, Problems, listing
 from compartment.spec.namespace import Kind, Namespace
@@ -44,6 +45,12 @@ def read_quantity(namespace: Namespace, scalar: Scalar, problems: Problems) -> F
     expr = checker.quantity(parsed.expr)
     checker.problems.raise_errors()
     return Formula(expr, scalar.position)
+
+
+def quantity_text(namespace: Namespace, quantity: Expr) -> str:
+    """The quantity as a user would type it."""
+    text = as_text(quantity)
+    return text if "R0" in namespace.kinds else text.replace("reproduction_number()", "R0")
 
 
 def outputs_in(expr: Expr) -> list[str]:
@@ -102,7 +109,9 @@ class _Checker:
         if slot is Slot.FLOW and node.op == "name" and node.value not in namespace.kinds:
             problem = namespace.unknown(self.word(node), namespace.flows, "flow named")
             hint = f"Name a flow with {{rate: ..., name: {node.value}}}. Named so far: "
-            raise InputError.of(problem.kind, problem.message, f"{hint}{listing(namespace.flows) or 'none'}.", problem.position)
+            raise InputError.of(
+                problem.kind, problem.message, f"{hint}{listing(namespace.flows) or 'none'}.", problem.position
+            )
         for part in walk([node]):
             if part.op == "call":
                 self.misplaced(part, f"{part.value}(...) cannot stand inside another measure.", "Move it outside.")

@@ -111,6 +111,7 @@ class _Reader:
                 compartments[key.text] = Compartment(
                     initial=self.namespace.formula(entry.initial, self.problems, fixed="An initial value"),
                     position=key.position,
+                    unit=text_of(entry.unit),
                     description=text_of(entry.description),
                     latex=read_latex(entry.latex, self.problems),
                 )

@@ -31,6 +31,7 @@ class Distribution:
 class Compartment:
     initial: Formula
     position: Position
+    unit: str = ""
     description: str = ""
     latex: str = ""
 

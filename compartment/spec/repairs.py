@@ -55,7 +55,9 @@ def _without_tabs(source: Source, problems: Problems) -> list[str]:
             source.position(first_tab.end(1)),
         )
         problems.raise_errors()
-    return [re.sub(r"^\t+", lambda tabs: "    " * len(tabs[0]), line).replace("\t", " ") for line in source.text.split("\n")]
+    return [
+        re.sub(r"^\t+", lambda tabs: "    " * len(tabs[0]), line).replace("\t", " ") for line in source.text.split("\n")
+    ]
 
 
 def mask(text: str) -> str:

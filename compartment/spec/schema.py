@@ -38,6 +38,7 @@ class Section(BaseModel):
 
 class CompartmentEntry(Section):
     initial: Value = Field(description="The value at the start. It may use parameters.")
+    unit: Value | None = Field(None, description="For the axis of its plot.")
     description: Value | None = None
     latex: Value | None = Field(None, description="The symbol, where the name does not give it.")
 

@@ -1,0 +1,45 @@
+"""The list of commands."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from compartment import __version__
+from compartment.cli import authoring, running
+from compartment.cli.output import guarded
+
+app = typer.Typer(
+    no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+)
+
+_COMMANDS = {
+    "Run a model": {"run": running.run, "diagram": running.diagram, "equations": running.equations},
+    "Write a spec": {
+        "new": authoring.new,
+        "validate": authoring.validate,
+        "explain": authoring.explain,
+        "list": authoring.list_specs,
+        "schema": authoring.schema,
+    },
+}
+for _panel, _commands in _COMMANDS.items():
+    for _name, _command in _commands.items():
+        app.command(_name, rich_help_panel=_panel)(guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"compart {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Write a compartmental disease model once, in YAML, and get what papers derive by hand.
+
+    Try: compart run sir
+    """

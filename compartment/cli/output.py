@@ -1,0 +1,125 @@
+"""What every command does with its result: print it, write its files, and exit."""
+
+from __future__ import annotations
+
+import functools
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from compartment.problems import Code, CompartError, NoAnswerError, Problem
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from compartment.model.model import Model
+
+Files = Callable[[], Mapping[str, bytes]]
+
+
+def console(stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(file=stream, width=None if stream.isatty() else 120, highlight=False, markup=False, emoji=False)
+
+
+def problem_json(problem: Problem) -> dict[str, Any]:
+    where = problem.position
+    return {
+        "code": problem.code,
+        "severity": problem.severity,
+        "line": problem.line,
+        "message": problem.message,
+        "hint": problem.hint,
+        "file": where and where.file,
+        "column": where and where.column,
+    }
+
+
+def print_problems(problems: Iterable[Problem], stderr: bool = True) -> None:
+    screen = console(stderr)
+    for problem in problems:
+        headline, _, rest = str(problem).partition("\n")
+        screen.print(headline, style="bold red" if problem.severity == "error" else "yellow", soft_wrap=True)
+        screen.print(rest + "\n" * bool(rest), soft_wrap=True)
+
+
+def print_json(document: Mapping[str, Any], problems: Iterable[Problem]) -> None:
+    from compartment.render.tables import as_json
+
+    print(as_json({**document, "problems": [problem_json(problem) for problem in problems]}))
+
+
+def results_folder(model: Model) -> Path:
+    """``results/<spec>``, and under it a folder for the scenario."""
+    parts = [Path(model.spec.file).stem, model.scenario_name]
+    return Path("results", *(re.sub(r"[^\w\- ]", "_", part).strip()[:100] for part in parts if part))
+
+
+def deliver(
+    model: Model,
+    result: object,
+    document: Callable[[], Mapping[str, Any]],
+    as_json: bool,
+    out: Path | None,
+    files: Files | None = None,
+    latex: bool = False,
+) -> None:
+    """Files are made before anything is printed, so that a failure leaves one clean message."""
+    from compartment.files import write_files
+    from compartment.render.describe import describe
+
+    problems = dict.fromkeys([*model.problems, *getattr(result, "problems", ())])
+    folder = out or results_folder(model)
+    contents = {folder / name: data for name, data in files().items()} if files and (out or not as_json) else {}
+    write_files(contents)
+    print_problems(problems)
+    if as_json:
+        print_json({**document(), "files": list(map(str, contents))}, problems)
+        return
+    if latex:
+        from compartment.render.latex import as_latex, printer_for
+
+        print(as_latex(describe(result), printer_for(model)))
+    else:
+        from compartment.render.terminal import show
+
+        show(describe(result), console())
+    if contents:
+        print(file=sys.stderr if latex else sys.stdout)
+    for path in contents:
+        print(f"Wrote {path}", file=sys.stderr if latex else sys.stdout)
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn errors into messages and exit codes: 1 for no answer, 2 for bad input."""
+
+    @functools.wraps(command)
+    def wrapper(**options: Any) -> None:
+        try:
+            command(**options)
+            return
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            print("Stopped. Earlier results are as they were.", file=sys.stderr)
+            raise typer.Exit(130) from None
+        except CompartError as error:
+            problems, code = error.problems, 1 if isinstance(error, NoAnswerError) else 2
+        except Exception as error:
+            if os.environ.get("COMPART_DEBUG"):
+                raise
+            message = f"compart failed on this input ({type(error).__name__}: {error})."
+            problems, code = (Problem(Code.INTERNAL, message, "Please report it, with the spec."),), 1
+        print_problems(problems)
+        if options.get("as_json"):
+            print_json({}, problems)
+        raise typer.Exit(code)
+
+    return wrapper

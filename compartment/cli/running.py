@@ -1,0 +1,110 @@
+"""Commands that run and draw a model."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import compartment as cm
+from compartment.cli import options as opt
+from compartment.cli.output import deliver, print_json, print_problems, results_folder
+
+
+def run(
+    spec: opt.Spec,
+    scenario: opt.Scenario = None,
+    settings: opt.Set = None,
+    until: opt.Until = None,
+    seed: opt.Seed = 0,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
+    model = opt.load_model(spec, scenario, settings, until)
+    result = cm.run(model)
+    simulation = result.simulation
+
+    def document() -> dict[str, object]:
+        numbers = {"R0": result.R0, "dfe": result.dfe, "infected": model.infected, "outputs": result.outputs}
+        return {"time": simulation.time, "series": simulation.series, **numbers}
+
+    def files() -> dict[str, bytes]:
+        from compartment.render.figures import as_bytes
+        from compartment.render.tables import as_csv
+
+        rows = zip(simulation.time, *simulation.series.values(), strict=True)
+        return {
+            "series.csv": as_csv(["time", *simulation.series], rows),
+            "curves.png": as_bytes(result.plot(), "png"),
+            "diagram.svg": cm.diagram(model).as_bytes("svg"),
+        }
+
+    deliver(model, result, document, as_json, out, files)
+
+
+def diagram(
+    spec: Annotated[str | None, typer.Argument(metavar="[SPEC]", help="Without it, every spec in specs/.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A .svg, .png, .pdf, .dot, .tikz or .tex file."),
+    ] = None,
+    scenario: opt.Scenario = None,
+    settings: opt.Set = None,
+    until: opt.Until = None,
+    seed: opt.Seed = 0,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Draw a model's flow diagram."""
+    from compartment.files import write_files
+    from compartment.problems import Code, Problems
+    from compartment.spec.library import shipped_specs, specs_in
+
+    if file and not spec:
+        raise cm.InputError.of(Code.OPTION, "-o names one file, so it needs one SPEC.", "Use --out DIR for all.")
+    problems, contents = Problems(), {}
+    for name in [spec] if spec else map(str, (specs_in(Path("specs")) or shipped_specs()).values()):
+        with problems.caught():
+            model = opt.load_model(name, scenario, settings, until)
+            problems.extend(model.problems if spec else ())
+            path = results_folder(model) / "diagram.svg"
+            if out:
+                path = out / (file or ("diagram.svg" if spec else f"{Path(name).stem}.svg"))
+            elif file:
+                path = file
+            if out or file or not as_json:
+                contents[path] = cm.diagram(model).as_bytes(path.suffix)
+    write_files(contents)
+    for path in () if as_json else contents:
+        print(f"Wrote {path}")
+    problems.raise_errors()
+    print_problems(problems.in_order())
+    if as_json:
+        print_json({"files": list(map(str, contents))}, problems.in_order())
+
+
+def equations(
+    spec: opt.Spec,
+    latex: opt.Latex = False,
+    scenario: opt.Scenario = None,
+    settings: opt.Set = None,
+    until: opt.Until = None,
+    seed: opt.Seed = 0,
+    out: opt.Out = None,
+    as_json: opt.Json = False,
+) -> None:
+    """Show the differential equations, and those of the population totals."""
+    from compartment.expression.printing import as_text
+
+    model = opt.load_model(spec, scenario, settings, until)
+    result = cm.equations(model)
+
+    def document() -> dict[str, object]:
+        return {
+            key: {name: as_text(model.system.inline(expr)) for name, expr in group.items()}
+            for key, group in {"equations": result.compartments, "totals": result.totals}.items()
+        }
+
+    deliver(model, result, document, as_json, out, latex=latex)

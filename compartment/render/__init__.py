@@ -1,0 +1,1 @@
+"""Results to text, LaTeX, HTML, plots and diagrams."""

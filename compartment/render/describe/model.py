@@ -1,0 +1,56 @@
+"""A model's names and values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compartment.expression.tree import name
+from compartment.model.model import Model
+from compartment.render.blocks import Block, Cell, Heading, Table, Text, names
+
+
+def describe(model: Model) -> Iterator[Block]:
+    yield title(model)
+    yield Text(f"{len(model.compartments)} compartments and {len(model.system.flows)} flows.")
+    yield infected(model)
+    yield compartment_table(model)
+    if model.parameters:
+        yield parameter_table(model)
+
+
+def title(model: Model) -> Heading:
+    return Heading(model.name + (f", scenario {model.scenario_name}" if model.scenario_name else ""))
+
+
+def infected(model: Model) -> Text:
+    how = "as listed" if model.spec.infected else "inferred from the flows"
+    return Text(f"Infected ({how}): ", *names(model.infected), ".")
+
+
+def compartment_table(model: Model) -> Table:
+    entries = zip(model.spec.compartments.items(), model.initial_state.tolist(), strict=True)
+    rows = [[name(text), entry.description, value] for (text, entry), value in entries]
+    return without_empty_columns(["Compartment", "Description", "Initial value"], rows)
+
+
+def parameter_table(model: Model) -> Table:
+    rows: list[list[Cell]] = []
+    for text, entry in model.spec.parameters.items():
+        bounds = f"{entry.range[0]:.4g} to {entry.range[1]:.4g}" if entry.range else ""
+        source = " ".join(filter(None, [entry.source, entry.assumed and f"Assumed: {entry.assumed}"]))
+        rows.append([name(text), entry.description, model.parameters[text], entry.unit, bounds, source])
+    return without_empty_columns(["Parameter", "Description", "Value", "Unit", "Range", "Source"], rows)
+
+
+def assumptions(model: Model) -> Iterator[Block]:
+    """The assumed values that are in use."""
+    spec = model.spec
+    used = [text for text, entry in spec.parameters.items() if entry.assumed and model.settings[text] is entry.value]
+    if used:
+        rows = [[name(text), model.parameters[text], spec.parameters[text].assumed] for text in used]
+        yield Table(["Assumed", "Value", "Reason"], rows)
+
+
+def without_empty_columns(header: list[Cell], rows: list[list[Cell]]) -> Table:
+    kept = [column for column in range(len(header)) if any(row[column] != "" for row in rows)]
+    return Table([header[column] for column in kept], [[row[column] for column in kept] for row in rows])

@@ -1,0 +1,30 @@
+"""A simulation, in short."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from compartment.expression.tree import name
+from compartment.render.blocks import Block, Table, Text
+from compartment.render.describe.model import title
+from compartment.solve.simulation import Simulation
+
+_MAX_ROWS = 40
+
+
+def describe(simulation: Simulation) -> Iterator[Block]:
+    yield title(simulation.model)
+    yield from state_table(simulation)
+
+
+def state_table(simulation: Simulation, dfe: Mapping[str, float] | None = None) -> Iterator[Block]:
+    model = simulation.model
+    unit = model.time.unit
+    ends = [f"{unit.capitalize()} {t:g}" if unit else f"t = {t:g}" for t in (model.time.start, model.time.end)]
+    rows = [
+        [name(c), float(simulation[c][0]), float(simulation[c][-1]), *([dfe[c]] if dfe else [])]
+        for c in model.compartments[:_MAX_ROWS]
+    ]
+    yield Table(["Compartment", *ends, *(["Disease-free equilibrium"] if dfe else [])], rows)
+    if len(model.compartments) > _MAX_ROWS:
+        yield Text(f"And {len(model.compartments) - _MAX_ROWS} more compartments.")

@@ -1,0 +1,94 @@
+"""A simulation's curves, with a panel for each population."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from compartment.expression.numeric import Array
+from compartment.expression.tree import name
+from compartment.model.model import Model
+from compartment.render.describe.model import title
+from compartment.render.figures import legend_beside, line_style, panels, plain, style
+from compartment.render.latex import printer_for
+from compartment.solve.simulation import Simulation
+
+MAX_PANELS = 8
+_MAX_LEGEND = 12
+
+
+def plot(simulation: Simulation) -> Figure:
+    model, trajectory = simulation.model, simulation.trajectory
+    steps = trajectory.step_times
+    # The solver's own steps keep a sharp peak that even spacing would cut off.
+    times = np.unique([*np.linspace(steps[0], steps[-1], 400), *steps[:: 1 + len(steps) // 2000]])
+    curves = dict(zip(model.compartments, trajectory.states(times), strict=True))
+    groups = list(model.system.clusters.items())[:MAX_PANELS]
+    dwarfed = [_dwarfed(model, members, curves) for _, members in groups]
+    with style():
+        figure, grid = panels(len(groups), 1 + any(dwarfed), title(model).text, legend_width(model))
+        for (population, members), row in zip(groups, grid, strict=True):
+            heading = population_title(model, population)
+            infected = [c for c in members if c in model.infected]
+            _draw(row[0], model, times, curves, members, members)
+            row[0].set_title(heading)
+            if len(row) > 1 and infected:
+                _draw(row[1], model, times, curves, members, infected)
+                row[1].set_title(f"{heading}, infected only" if heading else "Infected only")
+            elif len(row) > 1:
+                row[1].remove()
+    return figure
+
+
+def _dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
+    """Whether the infected would be lost along the bottom of their population's panel."""
+    peak = max((curves[c].max() for c in members if c in model.infected), default=0)
+    return 0 < peak < 0.12 * max(curves[c].max() for c in members)
+
+
+def _draw(
+    axes: Axes, model: Model, times: Array, curves: dict[str, Array], members: Sequence[str], shown: Sequence[str]
+) -> None:
+    printer = printer_for(model)
+    labelled = set(shown if len(shown) <= _MAX_LEGEND else [*shown[: _MAX_LEGEND - 2], shown[-1]])
+    others = [curves[c] for c in shown if c not in labelled]
+    for index, compartment in enumerate(members):
+        if compartment in labelled:
+            axes.plot(times, curves[compartment], label=f"${printer(name(compartment))}$", **line_style(index))
+    if others:
+        lines = axes.plot(times, np.transpose(others), color="0.75", linewidth=0.6, zorder=1)
+        lines[0].set_label(f"{len(others)} more")
+    label_axes(axes, model, members)
+    if all(curves[c].min() >= -1e-9 * np.abs(curves[c]).max() for c in shown):
+        axes.set_ylim(bottom=0)
+    else:
+        axes.axhline(0, color="0.5", linewidth=0.6)
+    legend_beside(axes)
+
+
+def legend_width(model: Model) -> float:
+    return 0.5 + 0.06 * min(24, max(map(len, model.compartments)))
+
+
+def population_title(model: Model, population: str) -> str:
+    if not population:
+        return "Other compartments" if len(model.system.clusters) > 1 else ""
+    return f"Population ${printer_for(model)(name(population))}$"
+
+
+def time_label(model: Model) -> str:
+    unit = model.time.unit
+    unit += "s" * (unit in ("second", "minute", "hour", "day", "week", "month", "year"))
+    return plain(f"Time ({unit})" if unit else "Time")
+
+
+def label_axes(axes: Axes, model: Model, members: Sequence[str]) -> None:
+    units = dict.fromkeys(filter(None, (model.spec.compartments[c].unit for c in members)))
+    total = sum(model.initial_state[[model.system.index[c] for c in members]])
+    fractions = abs(total - 1) < 0.01 and not all(value.is_integer() for value in model.initial_state)
+    axes.set_xlabel(time_label(model))
+    axes.set_ylabel(plain(", ".join(units), 32) or ("Fraction of the population" if fractions else "Individuals"))
+    axes.set_xlim(model.time.start, model.time.end)
