@@ -14,7 +14,7 @@ compartments:
   I_Hs:  {initial: 2,    description: Symptomatic people}
   I_T:   {initial: 15,   description: People under treatment}
   I_NT:  {initial: 5,    description: People not treated}
-  R_H1:  {initial: 0,    description: Partly recovered people, who still transmit}
+  R_H1:  {initial: 0,    description: Partly recovered people who still transmit}
   R_H2:  {initial: 2,    description: Fully recovered people}
   S_M:   {initial: 100,  description: Susceptible wild mosquitoes}
   E_M:   {initial: 500,  description: Exposed wild mosquitoes}

@@ -61,7 +61,7 @@ def find_disease_free(model: Model) -> DiseaseFree:
         )
     uninfected, index = Uninfected(model), model.system.index
     start = uninfected.start(model.initial_state)
-    state, groups, reasons = start.copy(), [], []
+    state, groups, reasons = start.copy(), list[Group](), list[Problem]()
     tallies = set(model.compartments) - set(names_in(*model.system.derivatives))
     for members, derivatives in uninfected.groups:
         try:
@@ -93,7 +93,7 @@ def _settled(
         elif rate > noise:
             fate, detail = Fate.GROWS, f": gains outrun losses, by {rate:.3g} per {model.time.unit or 'unit of time'}"
             if found.min() < 0:
-                detail += f", and the steady state would be {members[np.argmin(found)]} = {found.min():.3g}"
+                detail += f", and the steady state would be {members[int(np.argmin(found))]} = {found.min():.3g}"
     if fate is None:
         fate, state = settle(field, time, group.laws, here)
     if fate is Fate.SETTLES and state.min() >= -1e-12 * np.abs(state).max():
@@ -161,5 +161,5 @@ def _caveats(uninfected: Uninfected, groups: Sequence[Group]) -> Iterator[Proble
     if model.system.depends_on_time:
         yield Problem(
             Code.R0_CAVEAT,
-            f"The rates change with time. The disease-free state and R0 are for their values at t = {model.time.start:g}.",
+            f"The rates change with time. R0 and its disease-free state are those at t = {model.time.start:g}.",
         )

@@ -51,7 +51,7 @@ def multiply(*factors: Expr) -> Expr:
         elif factor is not ONE:
             constant *= factor.value
     if abs(constant) != 1 or not kept:
-        kept.insert(0, number(abs(constant)))
+        kept.insert(0, number(abs(Fraction(constant))))
     product = Expr("mul", tuple(kept)) if len(kept) > 1 else kept[0]
     return negate(product) if constant < 0 else product
 

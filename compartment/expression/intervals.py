@@ -76,7 +76,7 @@ def _apply(op: str, args: list[Interval]) -> Interval:
 def _condition(op: str, args: list[Interval]) -> Interval:
     if op in ("and", "or"):
         join = np.logical_and if op == "and" else np.logical_or
-        return tuple(map(join, *map(_truth, args)))  # type: ignore[return-value]
+        return tuple(map(join, *map(_truth, args)))
     if op == "not":
         surely, maybe = _truth(args[0])
         return ~maybe, ~surely

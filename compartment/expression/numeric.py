@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from compartment.expression.tree import COMPARISONS, Expr, fold, walk
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Values = Mapping[Expr, Any]
 
-_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+_ON_ARRAYS: dict[str, Any] = {
     "add": lambda *terms: reduce(operator.add, terms),
     "mul": lambda *factors: reduce(operator.mul, factors),
     "neg": operator.neg,
@@ -38,11 +38,15 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "or": lambda a, b: 1.0 * np.logical_or(a, b),
     "not": lambda a: 1.0 * np.logical_not(a),
     "pi": lambda: np.float64(math.pi),
-} | {op: lambda a, b, test=getattr(operator, op): 1.0 * test(a, b) for op in COMPARISONS}
+} | {op: partial(lambda test, a, b: 1.0 * test(a, b), getattr(operator, op)) for op in COMPARISONS}
 
 _ON_FLOATS: dict[str, Any] = {
     **{op: getattr(math, op) for op in ("pow", "exp", "log", "sqrt", "sin", "cos", "floor", "inf")},
-    "abs": abs, "min": min, "max": max, "sum": sum, "__builtins__": {},
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "sum": sum,
+    "__builtins__": {},
 }
 _TEMPLATES = {
     "neg": "-{}",

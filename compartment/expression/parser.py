@@ -19,7 +19,10 @@ MAX_EXPONENT = 308
 # Fewest and most arguments.
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "abs", "sin", "cos", "floor"), (1, 1)),
-    "min": (2, MAX_DEPTH), "max": (2, MAX_DEPTH), "mod": (2, 2), "where": (3, 3),
+    "min": (2, MAX_DEPTH),
+    "max": (2, MAX_DEPTH),
+    "mod": (2, 2),
+    "where": (3, 3),
 }
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 NAME = re.compile(rf"[^\W\d{_RAISED}½¼¾][^\W{_RAISED}]*")

@@ -26,8 +26,16 @@ class Printer:
 
     signs: ClassVar[Mapping[str, str]] = {
         **{op: f" {sign} " for op, sign in COMPARISONS.items()},
-        "and": " and ", "or": " or ", "not": "not ", "+": " + ", "-": " - ", "neg": "-",
-        "times": "*", "beside": "*", "time": "t", "pi": "pi",
+        "and": " and ",
+        "or": " or ",
+        "not": "not ",
+        "+": " + ",
+        "-": " - ",
+        "neg": "-",
+        "times": "*",
+        "beside": "*",
+        "time": "t",
+        "pi": "pi",
     }
 
     def __call__(self, expr: Expr) -> str:
@@ -145,8 +153,15 @@ class UnicodePrinter(Printer):
 
     signs: ClassVar[Mapping[str, str]] = {
         **Printer.signs,
-        "le": " ≤ ", "ge": " ≥ ", "eq": " = ", "ne": " ≠ ", "-": " − ", "neg": "−",
-        "times": " × ", "beside": " ", "pi": "π",
+        "le": " ≤ ",
+        "ge": " ≥ ",
+        "eq": " = ",
+        "ne": " ≠ ",
+        "-": " − ",
+        "neg": "−",
+        "times": " × ",
+        "beside": " ",
+        "pi": "π",
     }
 
     def name(self, name: str) -> str:
@@ -179,9 +194,16 @@ class LatexPrinter(Printer):
 
     signs: ClassVar[Mapping[str, str]] = {
         **Printer.signs,
-        "le": r" \leq ", "ge": r" \geq ", "eq": " = ", "ne": r" \neq ",
-        "and": r" \wedge ", "or": r" \vee ", "not": r"\neg ",
-        "times": r" \cdot ", "beside": " ", "pi": r"\pi",
+        "le": r" \leq ",
+        "ge": r" \geq ",
+        "eq": " = ",
+        "ne": r" \neq ",
+        "and": r" \wedge ",
+        "or": r" \vee ",
+        "not": r"\neg ",
+        "times": r" \cdot ",
+        "beside": " ",
+        "pi": r"\pi",
     }
 
     def __init__(self, symbols: Mapping[str, str] | None = None) -> None:

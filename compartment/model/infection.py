@@ -121,8 +121,8 @@ class _Tracer:
             if len(outflow.sources) == 1 and not outflow.targets and outflow.sources != flow.targets:
                 source = outflow.sources[0]
                 if substitute([flow.flux], {name(source): ZERO})[0] is ZERO:
-                    gain, loss = catalysts([flow.flux, outflow.flux], self.system.index, [source])
-                    if gain and loss and gain & loss:
+                    (gain,) = catalysts([flow.flux], self.system.index, [source])
+                    if gain and not gain.isdisjoint(names_in(outflow.flux)):
                         return (source,), gain
         return None
 

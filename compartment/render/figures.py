@@ -88,5 +88,5 @@ def as_bytes(figure: Figure, format: str, dpi: float = 200) -> bytes:
     dpi = min(dpi, _MAX_PIXELS / max(figure.get_size_inches()))
     options = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {"metadata": _UNDATED[format]}
     with style():
-        figure.savefig(buffer, format=format, dpi=dpi, facecolor="white", **options)  # type: ignore[arg-type]
+        figure.savefig(buffer, format=format, dpi=dpi, facecolor="white", **options)
     return buffer.getvalue()

@@ -18,8 +18,10 @@ _SIGNS |= {"+": "+", "-": "−", "times": "·"}
 class MathMLPrinter(Printer):
     signs: ClassVar[Mapping[str, str]] = {
         **{key: f"<mo>{escape(sign)}</mo>" for key, sign in _SIGNS.items()},
-        "neg": '<mo form="prefix">−</mo>', "beside": '<mspace width="0.1em"></mspace>',
-        "time": "<mi>t</mi>", "pi": "<mi>π</mi>",
+        "neg": '<mo form="prefix">−</mo>',
+        "beside": '<mspace width="0.1em"></mspace>',
+        "time": "<mi>t</mi>",
+        "pi": "<mi>π</mi>",
     }
 
     def starts_with_digit(self, text: str) -> bool:

@@ -49,7 +49,7 @@ def _renderable(block: Block, printer: Printer) -> RenderableType:
         case Formulas():
             grid = rich.table.Table.grid(padding=(0, 1))
             for justify in ("right", "left", "left"):
-                grid.add_column(justify=justify, overflow="fold")  # type: ignore[arg-type]
+                grid.add_column(justify=justify, overflow="fold")
             for left, *rest in block.lines:
                 right = " = ".join(map(printer, rest))
                 grid.add_row(*map(rich.text.Text, (printer(left), "=" * bool(rest), right)))

@@ -24,7 +24,7 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
     states = np.array([state for stretch in trajectory.stretches for state in stretch.steps.states])
     floor = -_NOISE * np.maximum(states.max(axis=0), 1e-3 * np.abs(states[0]).max())
     crossings = []
-    for place in np.flatnonzero((states < floor).any(axis=0)):
+    for place in np.flatnonzero((states < floor).any(axis=0)).tolist():
         (row,) = trajectory.sample([model.system.states[place]], times)
         below = int(np.argmax(row < floor[place]))
         last = int(np.flatnonzero(row[: max(below, 1)] >= 0)[-1])

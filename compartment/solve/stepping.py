@@ -74,7 +74,7 @@ def integrate_stretch(
 
 def _steps(solver: Any, budget: int) -> Steps:
     steps = Steps([0.0], [solver.y.copy()], [])
-    while solver.status == "running" and len(steps.times) < budget and not _stalled(steps.times):
+    while solver.status == "running" and len(steps.times) < budget and not _stalled(steps.times, solver.t_bound):
         try:
             solver.step()
         except (ValueError, np.linalg.LinAlgError):
@@ -90,6 +90,10 @@ def _steps(solver: Any, budget: int) -> Steps:
     return steps
 
 
-def _stalled(times: list[float]) -> bool:
+def _stalled(times: list[float], span: float) -> bool:
     """Whether the solver has all but stopped, as when a condition chatters."""
-    return len(times) % _STALL_WINDOW == 0 and times[-1] - times[-_STALL_WINDOW] < 1e-3 * times[-1]
+    if len(times) % _STALL_WINDOW:
+        return False
+    # A stiff start may rightly take thousands of tiny steps, so the whole span counts only later.
+    yardstick = span if len(times) >= 10 * _STALL_WINDOW else times[-1]
+    return times[-1] - times[-_STALL_WINDOW] < 1e-3 * yardstick

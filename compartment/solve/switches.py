@@ -36,10 +36,14 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
     timed = dependents(roots, [TIME]) - dependents(roots, states)
     signals: list[Expr] = []
     frozen: dict[Expr, Expr] = {}
-    for node in walk(roots):
+
+    def jumps(node: Expr) -> bool:
+        return node in timed and (node.op in COMPARISONS or node.op == "floor")
+
+    for node in walk(roots, stop=jumps):
         if node not in timed:
             continue
-        if node.op in COMPARISONS or node.op == "floor":
+        if jumps(node):
             signals.append(node)
             (frozen[node],) = substitute([node], {TIME: CLOCK})
         elif node.op == "mod":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from compartment.expression.tree import ONE
+from compartment.expression.tree import ONE, Expr
 from compartment.problems import Code, InputError, Problems
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.records import Arrow
@@ -69,7 +69,8 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
         message = f"The flow leads from {right.text} to itself, and changes nothing."
         raise InputError.of(Code.FLOW, message, "Correct one of its ends.", key.position)
     infection = as_flag(entry.infection) if entry.infection else None
+    starts: list[tuple[tuple[str, Expr], ...]] = [((source, ONE),) for source in sources]
     return [
         Arrow(ends, tuple(targets), formula, bool(ends and entry.rate), key.position, name, infection)
-        for ends in [((source, ONE),) for source in sources] or [()]
+        for ends in starts or [()]
     ]

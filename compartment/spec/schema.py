@@ -68,11 +68,8 @@ class TimeEntry(Section):
     unit: Value | None = None
 
 
-_ENTRIES = (CompartmentEntry, ParameterEntry, FlowEntry, TimeEntry)
-
-
 def _entry(model: type[Section]) -> dict[str, Any]:
-    return {"$ref": f"#/$defs/{model.__name__}"}
+    return {"entry": model.__name__}
 
 
 def _value_or(model: type[Section]) -> dict[str, Any]:
@@ -108,9 +105,15 @@ class Document(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    return {
-        "$schema": "https://json-schema.org/draft/2020-12/schema",
-        **Document.model_json_schema(),
-        "title": "compart spec",
-        "$defs": {model.__name__: model.model_json_schema() for model in _ENTRIES},
-    }
+    """Entries are filled in last, since making their schemas would slow every start."""
+    entries = {model.__name__: model for model in Section.__subclasses__()}
+
+    def filled(part: Any) -> Any:
+        if isinstance(part, list):
+            return [filled(item) for item in part]
+        if isinstance(part, dict) and "entry" in part:
+            return filled(entries[part["entry"]].model_json_schema())
+        return {key: filled(value) for key, value in part.items()} if isinstance(part, dict) else part
+
+    header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {**header, **filled(Document.model_json_schema()), "title": "compart spec"}

@@ -46,13 +46,13 @@ class Scalar:
 
     def part(self, offset: int, length: int) -> Scalar:
         text = self.text[offset : offset + length]
-        index = self.start + offset
-        if not self.source.text.startswith(self.text[: offset + 1], self.start):
-            # YAML folds the white space of a value that spans lines, so count the other characters.
-            count = len("".join(self.text[:offset].split()))
-            marks = [i for i in range(self.start, self.end) if not self.source.text[i].isspace()]
-            index = marks[count] if count < len(marks) else self.end
-        return Scalar(text, self.source, index, index + len(text))
+        if self.source.text.startswith(self.text[: offset + length], self.start):
+            return Scalar(text, self.source, self.start + offset, self.start + offset + len(text))
+        # YAML folds the white space of a value that spans lines, so count the other characters.
+        marks = [index for index in range(self.start, self.end) if not self.source.text[index].isspace()]
+        before, within = (len("".join(part.split())) for part in (self.text[:offset], text))
+        covered = marks[before : before + max(within, 1)] or [self.end]
+        return Scalar(text, self.source, covered[0], covered[-1] + bool(within))
 
     def stripped(self) -> Scalar:
         return self.part(len(self.text) - len(self.text.lstrip()), len(self.text.strip()))

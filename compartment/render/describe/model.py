@@ -29,7 +29,7 @@ def infected(model: Model) -> Text:
 
 def compartment_table(model: Model) -> Table:
     entries = zip(model.spec.compartments.items(), model.initial_state.tolist(), strict=True)
-    rows = [[name(text), entry.description, value] for (text, entry), value in entries]
+    rows: list[list[Cell]] = [[name(text), entry.description, value] for (text, entry), value in entries]
     return without_empty_columns(["Compartment", "Description", "Initial value"], rows)
 
 
@@ -47,7 +47,7 @@ def assumptions(model: Model) -> Iterator[Block]:
     spec = model.spec
     used = [text for text, entry in spec.parameters.items() if entry.assumed and model.settings[text] is entry.value]
     if used:
-        rows = [[name(text), model.parameters[text], spec.parameters[text].assumed] for text in used]
+        rows = [(name(text), model.parameters[text], spec.parameters[text].assumed) for text in used]
         yield Table(["Assumed", "Value", "Reason"], rows)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 from compartment.expression.tree import name
-from compartment.render.blocks import Block, Table, Text
+from compartment.render.blocks import Block, Cell, Table, Text
 from compartment.render.describe.model import title
 from compartment.solve.simulation import Simulation
 
@@ -21,7 +21,7 @@ def state_table(simulation: Simulation, dfe: Mapping[str, float] | None = None) 
     model = simulation.model
     unit = model.time.unit
     ends = [f"{unit.capitalize()} {t:g}" if unit else f"t = {t:g}" for t in (model.time.start, model.time.end)]
-    rows = [
+    rows: list[list[Cell]] = [
         [name(c), float(simulation[c][0]), float(simulation[c][-1]), *([dfe[c]] if dfe else [])]
         for c in model.compartments[:_MAX_ROWS]
     ]

@@ -130,12 +130,15 @@ def _add_key(chart: Chart, scene: Scene) -> None:
         else:
             scene.curves.append(Curve(straight(np.array([x, y]), np.array([x + 20, y])), pen))
         x = _put(scene, text, x + 24, y) + 14
-    x, y, row = bounds.left + 2, y - 14, list[Label]()
-    texts = [label(chart.printer(Expr("eq", pair)), SMALL_SIZE + 0.5) for pair in chart.key.items()]
-    for text in [*texts, None]:
-        if row and (text is None or sum(t.rect.size[0] + 20 for t in row) + text.rect.size[0] > bounds.size[0]):
-            height = max(t.rect.size[1] for t in row)
-            for placed in row:
-                x = _put(scene, placed, x, y - height / 2) + 20
-            x, y, row = bounds.left + 2, y - height - 7, []
-        row += [text] if text else []
+    rows: list[list[Label]] = []
+    for pair in chart.key.items():
+        text = label(chart.printer(Expr("eq", pair)), SMALL_SIZE + 0.5)
+        if not rows or sum(other.rect.size[0] + 20 for other in rows[-1]) + text.rect.size[0] > bounds.size[0]:
+            rows.append([])
+        rows[-1].append(text)
+    y -= 14
+    for row in rows:
+        x, height = bounds.left + 2, max(text.rect.size[1] for text in row)
+        for text in row:
+            x = _put(scene, text, x, y - height / 2) + 20
+        y -= height + 7

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def paint(scene: Scene, format: str) -> bytes:
     return _with_titles(content.decode(), scene.title, tooltips).encode() if format == "svg" else content
 
 
-def _stroke(pen: Pen, scale: float) -> dict[str, object]:
+def _stroke(pen: Pen, scale: float) -> dict[str, Any]:
     dashes = (0, tuple(length / pen.width for length in pen.dashes)) if pen.dashes else "-"
     return {
         "edgecolor": pen.colour,
@@ -53,7 +54,8 @@ def _stroke(pen: Pen, scale: float) -> dict[str, object]:
 
 
 def _box(box: Box, scale: float) -> Patch:
-    return FancyBboxPatch(box.rect[:2], *box.rect.size, "round,pad=0,rounding_size=4", **_stroke(box.pen, scale))  # type: ignore[arg-type]
+    width, height = box.rect.size
+    return FancyBboxPatch(box.rect[:2], width, height, "round,pad=0,rounding_size=4", **_stroke(box.pen, scale))
 
 
 def _arrow(curve: Curve, scale: float) -> list[Patch]:
@@ -66,7 +68,7 @@ def _arrow(curve: Curve, scale: float) -> list[Patch]:
     head = [tip, tip - length * forward + side, tip - 0.8 * length * forward, tip - length * forward - side]
     points[-2:] -= 0.7 * length * forward * np.array([[0.5], [1]])
     line = Path(points, [Path.MOVETO, *[Path.CURVE4] * (len(points) - 1)])
-    return [PathPatch(line, **_stroke(curve.pen, scale)), Polygon(head, facecolor=curve.pen.colour, linewidth=0)]  # type: ignore[arg-type]
+    return [PathPatch(line, **_stroke(curve.pen, scale)), Polygon(head, facecolor=curve.pen.colour, linewidth=0)]
 
 
 def _with_titles(svg: str, title: str, tooltips: dict[str, str]) -> str:

@@ -1,0 +1,62 @@
+"""The manual's examples are run, and its generated pages are current."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, compart
+
+import compartment as cm
+from compartment.cli.app import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"```(yaml|console|python)\n(.*?)```", re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def squeezed(text):
+    return " ".join(text.replace("\\", "/").split())
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda page: page.stem)
+def test_examples(page):
+    namespace = {}
+    for language, code in BLOCK.findall(text_of(page)):
+        if language == "python":
+            exec(code, namespace)
+        elif language == "yaml":
+            cm.loads(code)
+            if named := re.match(r"# (\S+\.yaml)", code):
+                Path(named[1]).write_text(code, encoding="utf-8")
+        else:
+            for command, *expected in (part.splitlines() for part in code.split("$ compart ")[1:]):
+                result = compart(command)
+                assert result.exit_code == 0, result.output
+                for line in expected:
+                    assert squeezed(line) in squeezed(result.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", text_of(page))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_generated_pages_are_current():
+    for name, make in runpy.run_path(str(ROOT / "docs/make.py"))["PAGES"].items():
+        assert text_of(ROOT / "docs" / name) == make(), "run python docs/make.py"
+
+
+def test_every_command_and_public_name_is_documented():
+    commands, api = text_of(ROOT / "docs/commands.md"), text_of(ROOT / "docs/python.md")
+    assert [c.name for c in app.registered_commands if f"| `{c.name}" not in commands] == []
+    assert [name for name in cm.__all__ if f"`{name}" not in api or not getattr(cm, name)] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    (line,) = [line for line in text_of(ROOT / "README.md").splitlines() if "bin/pytest" in line]
+    assert line in text_of(ROOT / ".ci/run")
