@@ -11,11 +11,15 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.disease_free import disease_free_equilibrium
     from compartment.analysis.equations import equations
+    from compartment.analysis.equilibria import equilibria
+    from compartment.analysis.proportions import proportions
     from compartment.analysis.quantities import measure
     from compartment.analysis.reproduction import reproduction_number
     from compartment.analysis.run import run
+    from compartment.analysis.stability import stability
     from compartment.model.loading import load, loads, validate
     from compartment.model.model import Model
     from compartment.problems import CompartError, InputError, NoAnswerError, Problem
@@ -24,11 +28,15 @@ if TYPE_CHECKING:
     from compartment.solve.simulation import simulate
 
 _MODULES = {
+    "analysis.bifurcation": ["bifurcation"],
     "analysis.disease_free": ["disease_free_equilibrium"],
     "analysis.equations": ["equations"],
+    "analysis.equilibria": ["equilibria"],
+    "analysis.proportions": ["proportions"],
     "analysis.quantities": ["measure"],
     "analysis.reproduction": ["reproduction_number"],
     "analysis.run": ["run"],
+    "analysis.stability": ["stability"],
     "model.loading": ["load", "loads", "validate"],
     "model.model": ["Model"],
     "problems": ["CompartError", "InputError", "NoAnswerError", "Problem"],
@@ -43,17 +51,21 @@ __all__ = [
     "Model",
     "NoAnswerError",
     "Problem",
+    "bifurcation",
     "diagram",
     "disease_free_equilibrium",
     "equations",
+    "equilibria",
     "jacobian",
     "load",
     "loads",
     "measure",
+    "proportions",
     "reproduction_number",
     "rhs",
     "run",
     "simulate",
+    "stability",
     "validate",
 ]
 

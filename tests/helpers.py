@@ -126,3 +126,13 @@ def random_model(seed, closed=False):
 
 def random_state(model, seed):
     return np.random.default_rng(seed).uniform(1, 500, len(model.compartments))
+
+
+def dense_model(groups):
+    """SIS groups that all infect each other, and the R0 that the contact matrix gives."""
+    contacts = np.random.default_rng(0).uniform(0.01, 0.1, (groups, groups)).round(3)
+    parameters = ", ".join(f"b{i}_{j}: {x}" for (i, j), x in np.ndenumerate(contacts))
+    flows = [f"S{i} -> I{i}: {' + '.join(f'b{i}_{j}*I{j}' for j in range(groups))}" for i in range(groups)]
+    flows += [f"I{i} -> S{i}: g" for i in range(groups)]
+    model = build(", ".join(f"S{i}: 0.99, I{i}: 0.01" for i in range(groups)), f"g: 0.5, {parameters}", *flows)
+    return model, np.abs(np.linalg.eigvals(contacts)).max() / 0.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from compartment.analysis.uninfected import Uninfected
 from compartment.expression.algebra import multiply, substitute
+from compartment.expression.calculus import directional, is_affine
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import Expr, dependents, name, names_in
+from compartment.expression.tree import Expr, name, names_in
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.solve.conservation import Laws, conservation_laws
@@ -33,8 +35,7 @@ class Group:
 
     @property
     def is_linear(self) -> bool:
-        entries = jacobian_matrix(self.derivatives, self.states).entries
-        return dependents(entries, self.states).isdisjoint(entries)
+        return is_affine(self.derivatives, self.states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,41 @@ class DiseaseFree:
     groups: tuple[Group, ...]
     uninfected: Uninfected
     caveats: tuple[Problem, ...]
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether a disturbance without infection grows."""
+        model, system = self.uninfected.model, self.uninfected.system
+        places = [i for i, state in enumerate(system.states) if state not in self.uninfected.zeros]
+        derivatives = tuple(self.uninfected.derivatives[i] for i in places)
+        matrix = jacobian_matrix(derivatives, tuple(system.states[i] for i in places))
+        rate, noise = growth_rate(matrix.at(model.values(np.nan_to_num(self.state))))
+        return rate > 1e4 * noise
+
+    def slope(self, parameter: str) -> Array:
+        """How the state moves with a parameter or initial value, by the implicit function theorem."""
+        model = self.uninfected.model
+        direction = model.direction(parameter)
+        values = model.values(np.nan_to_num(self.state))
+        start = self.uninfected.start_formulas({c: name(c) for c in model.compartments})
+        moved = evaluate(directional(list(start.values()), direction), model.values())
+        healthy = [
+            i for i, s in enumerate(model.system.states) if s not in self.uninfected.zeros and self.state[i] >= 0
+        ]
+        states = tuple(model.system.states[i] for i in healthy)
+        derivatives = tuple(self.uninfected.derivatives[i] for i in healthy)
+        pushes = evaluate(directional(derivatives, {p: direction[p] for p in model.system.parameters}), values)
+        laws = conservation_laws(derivatives, states, values)
+        slope = np.zeros(len(self.state))
+        right = -pushes
+        right[list(laws.pivots)] = laws.weights @ moved[healthy]
+        with contextlib.suppress(np.linalg.LinAlgError):
+            slope[healthy] = np.linalg.solve(laws.bordered(jacobian_matrix(derivatives, states).at(values)), right)
+            gross = np.abs(laws.weights) @ np.abs(pushes)
+            if (np.abs(laws.weights @ pushes) <= 1e-9 * gross).all():
+                return slope
+        message = f"The disease-free equilibrium is lost or jumps when {parameter} changes, so it has no derivative."
+        raise NoAnswerError.of(Code.NO_VALUE, message, "If births must equal deaths, define one from the other.")
 
 
 def disease_free_equilibrium(model: Model) -> dict[str, float]:
@@ -60,7 +96,7 @@ def find_disease_free(model: Model) -> DiseaseFree:
             "If it should, put the force of infection under forces, or list the compartments under infected.",
         )
     uninfected, index = Uninfected(model), model.system.index
-    start = uninfected.start(model.initial_state)
+    start = uninfected.start
     state, groups, reasons = start.copy(), list[Group](), list[Problem]()
     tallies = set(model.compartments) - set(names_in(*model.system.derivatives))
     for members, derivatives in uninfected.groups:
@@ -155,9 +191,19 @@ def _caveats(uninfected: Uninfected, groups: Sequence[Group]) -> Iterator[Proble
     if immune:
         yield Problem(
             Code.R0_CAVEAT,
-            "A closed population has many disease-free states. R0 is for the one in which nobody was ever "
-            f"infected, so those who start in {listing(immune)} count as susceptible.",
+            "The population's total is conserved, and R0 is for its state had nobody ever been infected. So "
+            f"those who start in {listing(immune)} count as susceptible.",
         )
+    start = dict(zip(model.compartments, uninfected.start, strict=True))
+    alone = {g.compartments[0] for g in groups if len(g.compartments) == 1 and g.laws.pivots}
+    for members in model.system.linked:
+        classes = [c for c in members if c in alone and c in model.infection.susceptible and start[c]]
+        if len(classes) > 1:
+            yield Problem(
+                Code.R0_CAVEAT,
+                f"Without infection nobody moves between {listing(classes)}, so R0 is for their initial shares.",
+                "For a wholly susceptible population, start everyone in one of them.",
+            )
     if model.system.depends_on_time:
         yield Problem(
             Code.R0_CAVEAT,

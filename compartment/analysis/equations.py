@@ -23,6 +23,7 @@ class Equations(Result):
     model: Model
     compartments: Mapping[str, Expr]
     totals: Mapping[str, Expr]
+    in_fractions: bool = False
 
 
 def equations(model: Model) -> Equations:

@@ -47,10 +47,18 @@ class NextGeneration:
         return np.linalg.solve(self.V.T, self.F.T).T
 
     @property
+    def at_infection(self) -> list[int]:
+        """Where new infections begin. K's other rows are zero, so these carry all of its spectrum."""
+        return np.flatnonzero(self.F.any(axis=1)).tolist()
+
+    @property
     def spectral_radius(self) -> float:
-        # K's other rows are zero, so the states at infection carry all of its spectrum.
-        at_infection = np.flatnonzero(self.F.any(axis=1))
-        return float(np.abs(np.linalg.eigvals(self.K[np.ix_(at_infection, at_infection)])).max(initial=0.0))
+        return float(np.abs(np.linalg.eigvals(self.K[np.ix_(self.at_infection, self.at_infection)])).max(initial=0.0))
+
+    @property
+    def growth_rate(self) -> float:
+        """The rate at which a small outbreak grows."""
+        return float(np.linalg.eigvals(self.F - self.V).real.max())
 
 
 def linearise(model: Model) -> Linearisation:
@@ -130,7 +138,7 @@ def _fed_from_outside(model: Model, names: tuple[str, ...], feed: Array, m: Next
             Code.NO_R0,
             f"R0 is not defined: {uninfected[column]} is not among the infected, yet it changes {names[row]} "
             "when nobody is infected (assumption A4).",
-            f"List {uninfected[column]} under infected, or write the force in terms of the infected.",
+            f"Write the force in terms of the infected. If {uninfected[column]} is infected, list it under infected.",
         )
 
 

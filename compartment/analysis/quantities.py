@@ -6,9 +6,10 @@ import math
 from functools import cached_property
 
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
+from compartment.analysis.equilibria import stable_endemic
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_at
 from compartment.expression.algebra import substitute
-from compartment.expression.numeric import value_of
+from compartment.expression.numeric import Array, value_of
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr, name, walk
 from compartment.model.model import Model
@@ -66,6 +67,10 @@ class Measurer:
     def reproduction(self) -> ReproductionNumber:
         return reproduction_at(self.model, self.disease_free)
 
+    @cached_property
+    def endemic(self) -> Array:
+        return stable_endemic(self.model)
+
     def under(self, scenario: str) -> Measurer:
         if scenario not in self._scenarios:
             self._scenarios[scenario] = Measurer((self.model.unapplied or self.model).scenario(scenario))
@@ -96,6 +101,10 @@ class Measurer:
                 return self.reproduction.value
             case "dfe":
                 return value_of(inline(args[0]), model.values(self.disease_free.state))
+            case "growth_rate":
+                return self.reproduction.growth_rate
+            case "endemic":
+                return value_of(inline(args[0]), model.values(self.endemic))
             case "final":
                 return float(self.trajectory.sample([inline(args[0])], model.time.end)[0, 0])
             case "at":

@@ -5,16 +5,20 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.next_generation import NextGeneration, next_generation
+from compartment.analysis.routes import Route, routes, type_reproduction_numbers
+from compartment.expression.tree import names_in
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.result import Result
-from compartment.solve.functions import jacobian_matrix
-from compartment.solve.steady import growth_rate
+
+if TYPE_CHECKING:
+    from compartment.analysis.checks import Check
+    from compartment.analysis.closed_form.derivation import Derivation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +39,38 @@ class ReproductionNumber(Result):
     def infected(self) -> tuple[str, ...]:
         return self.model.infected
 
+    @property
+    def growth_rate(self) -> float:
+        return self.matrices.growth_rate
+
+    @property
+    def routes(self) -> tuple[Route, ...]:
+        return routes(self.matrices)
+
+    @property
+    def type_reproduction_numbers(self) -> dict[str, float | None]:
+        return type_reproduction_numbers(self.model, self.matrices)
+
+    @cached_property
+    def derivation(self) -> Derivation:
+        from compartment.analysis.closed_form.derivation import derive
+
+        return derive(self)
+
+    @property
+    def formula(self) -> Any | None:
+        """R0 as a SymPy expression of the parameters, or None where it has no short closed form."""
+        from compartment.expression.symbolic import to_sympy
+
+        formula = self.derivation.formula
+        return formula and to_sympy([formula])[0]
+
+    @cached_property
+    def assumptions(self) -> tuple[Check, ...]:
+        from compartment.analysis.assumptions import assumptions
+
+        return assumptions(self.model, self.disease_free)
+
     def __float__(self) -> float:
         return self.value
 
@@ -51,25 +87,15 @@ def reproduction_at(model: Model, disease_free: DiseaseFree) -> ReproductionNumb
     return ReproductionNumber(model, value, caveats, disease_free, matrices)
 
 
-def uninfected_growth(disease_free: DiseaseFree) -> tuple[float, float]:
-    """How fast a disturbance without infection grows, and the noise in that rate."""
-    uninfected = disease_free.uninfected
-    model, system = uninfected.model, uninfected.system
-    places = [i for i, state in enumerate(system.states) if state not in uninfected.zeros]
-    matrix = jacobian_matrix(tuple(uninfected.derivatives[i] for i in places), tuple(system.states[i] for i in places))
-    return growth_rate(matrix.at(model.values(np.nan_to_num(disease_free.state))))
-
-
 def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[Problem]:
-    rate, noise = uninfected_growth(disease_free)
-    if rate > 1e4 * noise:
+    if disease_free.is_unstable:
         yield Problem(
             Code.R0_CAVEAT,
             "The disease-free state is unstable even without infection (assumption A5), so R0 < 1 does not "
             "make it stable.",
             "A population that starts at zero may be able to grow; start it above zero to include it.",
         )
-    start = disease_free.uninfected.start(model.initial_state)
+    start = disease_free.uninfected.start
     index = model.system.index
     lost = [c for c in model.infection.susceptible if start[index[c]] and not disease_free.state[index[c]]]
     if lost and value == 0:
@@ -80,8 +106,19 @@ def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[
                 f"the reproduction number is {next_generation(model, start).spectral_radius:.6g}.",
                 "Add births or waning if the susceptible should last.",
             )
-    unmarked = [flow for flow in model.infection.flows if not flow.sources and flow.infection is None]
-    if unmarked and not any(d.is_force for d in model.spec.definitions.values()) and len(model.infection.flows) > 1:
+    unmarked = [f for f in model.infection.flows if f.infection is None and not model.system.uses_force(f.written)]
+    if any(definition.is_force for definition in model.spec.definitions.values()):
+        for flow in unmarked:
+            message = f"The flow {flow} uses no force, yet passes infection on, so it counts as new infection."
+            yield Problem(
+                Code.R0_CAVEAT, message, "Move its rate under forces, or add infection: false.", flow.position
+            )
+        return
+    if unmarked and not model.infection.susceptible:
+        message = f"No flow leaves the susceptible, so the inflow {unmarked[0]} was taken to be infection."
+        yield Problem(Code.R0_CAVEAT, message, "If so, add infection: true.", unmarked[0].position)
+    unmarked = [f for f in unmarked if not f.sources and set(names_in(f.flux)).isdisjoint(model.infection.susceptible)]
+    if unmarked and model.infection.susceptible:
         yield Problem(
             Code.R0_CAVEAT,
             f"The inflow {listing(map(str, unmarked))} counts as new infection. Authors who count shedding or "

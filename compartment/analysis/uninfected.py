@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import networkx as nx
 import numpy as np
 
-from compartment.expression.algebra import substitute
-from compartment.expression.numeric import Array
-from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number
+from compartment.expression.algebra import add, divide, multiply, substitute
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number
 from compartment.model.model import Model
 from compartment.solve.functions import VectorField
 
@@ -72,22 +72,27 @@ class Uninfected:
                 origins[compartment] = tuple(next(filter(None, [*occupied, *layers]), ()))
         return origins
 
-    def start(self, initial: Array) -> Array:
-        """The initial state had nobody ever been infected. Takes one state, or one in each column."""
-        index, state = self.system.index, initial.copy()
-        state[[index[c] for c in self.emptied]] = 0
+    def start_formulas(self, initial: Mapping[str, Expr]) -> dict[str, Expr]:
+        """The initial state had nobody ever been infected, given formulas for the true one."""
+        terms = {c: [] if c in self.emptied else [initial[c]] for c in self.system.compartments}
         for compartment, origins in self.origins.items():
-            places = [index[c] for c in origins]
-            weights = initial[places] + (initial[places].sum(axis=0) == 0)
-            state[places] += initial[index[compartment]] * weights / weights.sum(axis=0)
-        return state
+            occupied = self.model.initial_state[[self.system.index[c] for c in origins]].any()
+            weights = [initial[c] if occupied else ONE for c in origins]
+            for origin, weight in zip(origins, weights, strict=True):
+                share = divide(weight, add(*weights)) if len(origins) > 1 else ONE
+                terms[origin].append(multiply(initial[compartment], share))
+        return {c: add(*parts) for c, parts in terms.items()}
+
+    @cached_property
+    def start(self) -> Array:
+        formulas = self.start_formulas({c: name(c) for c in self.system.compartments})
+        return evaluate(list(formulas.values()), self.model.values())
 
     @cached_property
     def groups(self) -> list[tuple[tuple[str, ...], list[Expr]]]:
         """The compartments that are not empty, in groups that do not affect each other, with their equations."""
         names = self.system.compartments
-        start = self.start(self.model.initial_state)
-        present = self.filled_from(c for c, value in zip(names, start, strict=True) if value)
+        present = self.filled_from(c for c, value in zip(names, self.start, strict=True) if value)
         absent = {name(c): ZERO for c in names if c not in present}
         equations = dict(zip(names, substitute(self.derivatives, absent), strict=True))
         graph = nx.Graph()

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from compartment import __version__
-from compartment.cli import authoring, running
+from compartment.cli import authoring, running, thresholds
+from compartment.cli.options import with_shared_options
 from compartment.cli.output import guarded
 
 app = typer.Typer(
@@ -17,6 +18,12 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Run a model": {"run": running.run, "diagram": running.diagram, "equations": running.equations},
+    "Analyse the threshold": {
+        "r0": thresholds.r0,
+        "equilibria": thresholds.equilibria,
+        "stability": thresholds.stability,
+        "bifurcation": thresholds.bifurcation,
+    },
     "Write a spec": {
         "new": authoring.new,
         "validate": authoring.validate,
@@ -27,7 +34,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _name, _command in _commands.items():
-        app.command(_name, rich_help_panel=_panel)(guarded(_command))
+        app.command(_name, rich_help_panel=_panel)(guarded(with_shared_options(_command)))
 
 
 def _show_version(asked: bool) -> None:

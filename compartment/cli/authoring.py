@@ -78,29 +78,24 @@ def new(
 
 
 def validate(
+    shared: opt.Shared,
     specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="YAML files, or names of shipped specs.")],
-    scenario: opt.Scenario = None,
-    settings: opt.Set = None,
-    until: opt.Until = None,
-    seed: opt.Seed = 0,
-    out: opt.Out = None,
-    as_json: opt.Json = False,
 ) -> None:
     """Show all of a spec's problems at once. Exits with 2 if any is an error."""
     everything: list[cm.Problem] = []
     for spec in specs:
         try:
-            changed = scenario or settings or until
-            found = opt.load_model(spec, scenario, settings, until).problems if changed else cm.validate(spec)
+            changed = shared.scenario or shared.settings or shared.until
+            found = shared.model(spec).problems if changed else cm.validate(spec)
         except InputError as error:
             found = error.problems
         everything += found
-        if not as_json:
+        if not shared.as_json:
             print_problems(found, stderr=False)
             counts = [(sum(p.severity == word for p in found), word) for word in ("error", "warning")]
             summary = ", ".join(f"{count} {word}{'s' * (count > 1)}" for count, word in counts if count)
             print(f"{spec}: {summary or 'no problems'}")
-    if as_json:
+    if shared.as_json:
         print_json({}, everything)
     elif everything:
         print(f"For more on a problem: compart explain {everything[0].code}")

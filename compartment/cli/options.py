@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
@@ -25,16 +30,46 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")]
 
 
-def load_model(spec: str, scenario: str | None, settings: list[str] | None, until: str | None) -> Model:
-    """The scenario comes first, so that --set wins over it."""
-    from compartment.model.loading import load
+@dataclass(frozen=True)
+class Shared:
+    """The options that every command on a model takes."""
 
-    model = load(spec)
-    if scenario is not None:
-        model = model.scenario(scenario)
-    if settings:
-        model = model.with_values(dict(assignment(setting, "--set", "beta=0.3") for setting in settings))
-    return model if until is None else model.until(number(until, "--until"))
+    scenario: Scenario = None
+    settings: Set = None
+    until: Until = None
+    seed: Seed = 0
+    out: Out = None
+    as_json: Json = False
+
+    def model(self, spec: str) -> Model:
+        """The scenario comes first, so that --set wins over it."""
+        from compartment.model.loading import load
+
+        model = load(spec)
+        if self.scenario is not None:
+            model = model.scenario(self.scenario)
+        if self.settings:
+            settings = [part for setting in self.settings for part in re.split(r",(?=\s*\w+=)", setting)]
+            model = model.with_values(dict(assignment(setting, "--set", "beta=0.3") for setting in settings))
+        return model if self.until is None else model.until(number(self.until, "--until"))
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of Shared in place of a command's ``shared`` argument."""
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    if not own.pop("shared", None):
+        return command
+    common = inspect.signature(Shared).parameters
+    hints = get_type_hints(Shared, include_extras=True)
+
+    @functools.wraps(command)
+    def wrapper(**options: Any) -> None:
+        command(shared=Shared(**{key: options.pop(key) for key in common}), **options)
+
+    parameters = [*own.values(), *(parameter.replace(annotation=hints[key]) for key, parameter in common.items())]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
 
 
 def assignment(text: str, option: str, example: str) -> tuple[str, str]:

@@ -17,6 +17,7 @@ from compartment.problems import Code, CompartError, NoAnswerError, Problem
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from compartment.cli.options import Shared
     from compartment.model.model import Model
 
 Files = Callable[[], Mapping[str, bytes]]
@@ -66,8 +67,7 @@ def deliver(
     model: Model,
     result: object,
     document: Callable[[], Mapping[str, Any]],
-    as_json: bool,
-    out: Path | None,
+    shared: Shared,
     files: Files | None = None,
     latex: bool = False,
 ) -> None:
@@ -76,6 +76,7 @@ def deliver(
     from compartment.render.describe import describe
 
     problems = dict.fromkeys([*model.problems, *getattr(result, "problems", ())])
+    out, as_json = shared.out, shared.as_json
     folder = out or results_folder(model)
     contents = {folder / name: data for name, data in files().items()} if files and (out or not as_json) else {}
     write_files(contents)

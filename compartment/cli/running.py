@@ -13,16 +13,11 @@ from compartment.cli.output import deliver, print_json, print_problems, results_
 
 
 def run(
+    shared: opt.Shared,
     spec: opt.Spec,
-    scenario: opt.Scenario = None,
-    settings: opt.Set = None,
-    until: opt.Until = None,
-    seed: opt.Seed = 0,
-    out: opt.Out = None,
-    as_json: opt.Json = False,
 ) -> None:
     """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
-    model = opt.load_model(spec, scenario, settings, until)
+    model = shared.model(spec)
     result = cm.run(model)
     simulation = result.simulation
 
@@ -41,33 +36,29 @@ def run(
             "diagram.svg": cm.diagram(model).as_bytes("svg"),
         }
 
-    deliver(model, result, document, as_json, out, files)
+    deliver(model, result, document, shared, files)
 
 
 def diagram(
+    shared: opt.Shared,
     spec: Annotated[str | None, typer.Argument(metavar="[SPEC]", help="Without it, every spec in specs/.")] = None,
     file: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .svg, .png, .pdf, .dot, .tikz or .tex file."),
     ] = None,
-    scenario: opt.Scenario = None,
-    settings: opt.Set = None,
-    until: opt.Until = None,
-    seed: opt.Seed = 0,
-    out: opt.Out = None,
-    as_json: opt.Json = False,
 ) -> None:
     """Draw a model's flow diagram."""
     from compartment.files import write_files
     from compartment.problems import Code, Problems
     from compartment.spec.library import shipped_specs, specs_in
 
+    out, as_json = shared.out, shared.as_json
     if file and not spec:
         raise cm.InputError.of(Code.OPTION, "-o names one file, so it needs one SPEC.", "Use --out DIR for all.")
     problems, contents = Problems(), {}
     for name in [spec] if spec else map(str, (specs_in(Path("specs")) or shipped_specs()).values()):
         with problems.caught():
-            model = opt.load_model(name, scenario, settings, until)
+            model = shared.model(name)
             problems.extend(model.problems if spec else ())
             path = results_folder(model) / "diagram.svg"
             if out:
@@ -86,25 +77,21 @@ def diagram(
 
 
 def equations(
+    shared: opt.Shared,
     spec: opt.Spec,
     latex: opt.Latex = False,
-    scenario: opt.Scenario = None,
-    settings: opt.Set = None,
-    until: opt.Until = None,
-    seed: opt.Seed = 0,
-    out: opt.Out = None,
-    as_json: opt.Json = False,
+    proportions: Annotated[bool, typer.Option("--proportions", help="In fractions of each population.")] = False,
 ) -> None:
     """Show the differential equations, and those of the population totals."""
     from compartment.expression.printing import as_text
 
-    model = opt.load_model(spec, scenario, settings, until)
-    result = cm.equations(model)
+    model = shared.model(spec)
+    result = cm.proportions(model) if proportions else cm.equations(model)
 
     def document() -> dict[str, object]:
         return {
-            key: {name: as_text(model.system.inline(expr)) for name, expr in group.items()}
+            key: {name: as_text(expr if proportions else model.system.inline(expr)) for name, expr in group.items()}
             for key, group in {"equations": result.compartments, "totals": result.totals}.items()
         }
 
-    deliver(model, result, document, as_json, out, latex=latex)
+    deliver(model, result, document, shared, latex=latex)

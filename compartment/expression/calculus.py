@@ -18,7 +18,7 @@ from compartment.expression.algebra import (
     subtract,
     where,
 )
-from compartment.expression.tree import CONDITIONS, ONE, TWO, ZERO, Expr, walk
+from compartment.expression.tree import CONDITIONS, ONE, TWO, ZERO, Expr, dependents, walk
 
 Gradient = dict[Expr, Expr]
 
@@ -42,6 +42,15 @@ def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[E
 
 def derivative(root: Expr, variable: Expr) -> Expr:
     return directional([root], {variable: ONE})[0]
+
+
+def is_affine(roots: Sequence[Expr], variables: Iterable[Expr]) -> bool:
+    """Whether each root is, as written, a constant plus multiples of the variables."""
+    moving = dependents(roots, variables)
+    return all(
+        node.op in ("name", "time", "add", "neg") or (node.op == "mul" and sum(arg in moving for arg in node.args) == 1)
+        for node in moving
+    )
 
 
 def _accumulate(roots: Sequence[Expr], seeds: Mapping[Expr, Gradient], at: Mapping[Expr, Expr]) -> list[Gradient]:

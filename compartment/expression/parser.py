@@ -250,6 +250,8 @@ class _Parser:
             return ParseError(
                 token,
                 f"An operator is missing between {before.text} and {token.text}.",
-                f"To multiply, write {before.text}*{token.text}. A unit goes under unit.",
+                f"To multiply, write {before.text}*{token.text}{'...)' * (token.text == '(')}."
+                if token.text == "(" or token.text in self.vocabulary.declared
+                else "Join them with * or another operator. A unit goes under unit, and a remark after #.",
             )
         return ParseError(token, f"'{token.text}' cannot stand here.", _STRAY.get(token.text, "Remove it."))

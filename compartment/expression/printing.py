@@ -166,7 +166,7 @@ class UnicodePrinter(Printer):
 
     def name(self, name: str) -> str:
         base, subscript, superscript = split_name(name)
-        if subscript.isdecimal():
+        if subscript.replace(",", "").isdecimal():
             return base + subscript.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) + superscript
         return base + f"_{subscript.replace(',', '_')}" * bool(subscript) + superscript
 
@@ -180,8 +180,8 @@ class UnicodePrinter(Printer):
         return super().factors(guarded, alone)
 
     def power(self, base: Piece, exponent: Piece) -> Piece:
-        if exponent.text.isdecimal():
-            raised = exponent.text.translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        if exponent.text.removeprefix("−").isdecimal():
+            raised = exponent.text.translate(str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"))
             return Piece(self.within(base, ATOM) + raised, POWER)
         return super().power(base, exponent)
 

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from compartment.expression.algebra import substitute
-from compartment.expression.numeric import Array
-from compartment.expression.tree import ZERO, name, names_in, walk
+from compartment.expression.calculus import gradients
+from compartment.expression.numeric import Values, value_of
+from compartment.expression.tree import ZERO, dependents, name, names_in, walk
 from compartment.model.catalysts import catalysts
 from compartment.model.system import Flow, System
 
@@ -35,19 +36,21 @@ class _Contact(NamedTuple):
     infectious: frozenset[str]
 
 
-def infer_infection(system: System, initial: Array) -> Infection:
-    forced = _flows_with_a_force(system)
+def infer_infection(system: System, values: Values) -> Infection:
+    forced = {flow for flow in system.flows if system.uses_force(flow.written)}
     marked = {flow for flow in system.flows if flow.infection or (flow in forced and flow.infection is None)}
-    tracer = _Tracer(system, initial)
+    tracer = _Tracer(system, values)
     if forced:
         contacts = tracer.contacts(forced | marked, forced=True)
+        inline = tracer.beside_forces(contacts)
+        contacts += inline
+        marked.update(contact.flow for contact in inline)
     else:
-        contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False)) or tracer.on_cycles(
-            tracer.split_contacts()
-        )
+        contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False))
+        contacts = contacts or tracer.on_cycles(tracer.split_contacts()) or tracer.on_cycles(tracer.implicit_contacts())
     infected = set(system.spec.infected or tracer.infected(contacts))
     if not forced:
-        marked.update(_entering(system, infected))
+        marked.update(_entering(system, infected, values))
 
     def ordered(names: Iterable[str]) -> tuple[str, ...]:
         return tuple(sorted(names, key=system.index.__getitem__))
@@ -62,20 +65,19 @@ def infer_infection(system: System, initial: Array) -> Infection:
     return Infection(ordered(infected), flows, ordered(sources - infected))
 
 
-def _flows_with_a_force(system: System) -> set[Flow]:
-    forces: set[str] = set()
-    for text, definition in system.spec.definitions.items():
-        if definition.is_force or not forces.isdisjoint(names_in(definition.value.expr)):
-            forces.add(text)
-    return {flow for flow in system.flows if forces and not forces.isdisjoint(names_in(flow.written))}
-
-
-def _entering(system: System, infected: set[str]) -> list[Flow]:
+def _entering(system: System, infected: set[str], values: Values) -> list[Flow]:
     """The flows that enter the infected compartments from outside them, and vanish with them."""
     entering = [flow for flow in system.flows if flow.infection is None and _gains(flow, infected)]
     entering = [flow for flow in entering if not flow.sources or not infected.issuperset(flow.sources)]
     needs = catalysts([flow.flux for flow in entering], infected)
-    return [flow for flow, needed in zip(entering, needs, strict=True) if needed]
+
+    def drains_itself(flow: Flow) -> bool:
+        """As ``-> W: xi*(I - W)`` does. That is a transfer, or F would be negative."""
+        zeros = {name(c): ZERO for c in infected}
+        slope = gradients([flow.flux], [name(flow.targets[0])], at=zeros)[0].get(name(flow.targets[0]), ZERO)
+        return not flow.sources and value_of(slope, values) < 0
+
+    return [flow for flow, needed in zip(entering, needs, strict=True) if needed and not drains_itself(flow)]
 
 
 def _gains(flow: Flow, among: Iterable[str]) -> list[str]:
@@ -88,9 +90,9 @@ def _sign(flow: Flow, compartment: str) -> float:
 
 
 class _Tracer:
-    def __init__(self, system: System, initial: Array) -> None:
+    def __init__(self, system: System, values: Values) -> None:
         self.system = system
-        self.initial = dict(zip(system.compartments, initial, strict=True))
+        self.initial = {c: values[name(c)] for c in system.compartments}
         self.needs = dict(zip(system.flows, catalysts([f.flux for f in system.flows], system.index), strict=True))
 
     def contacts(self, flows: Iterable[Flow], forced: bool) -> list[_Contact]:
@@ -134,6 +136,29 @@ class _Tracer:
             if not flow.sources and (implied := self.implied_source(flow))
         ]
 
+    def implicit_contacts(self) -> list[_Contact]:
+        """Inflows such as ``beta*I*(1 - I)``, in which the susceptible are written as what is left."""
+        contacts = []
+        for flow, needed in self.needs.items():
+            moving = dependents([flow.flux], self.system.states)
+            if needed and not flow.sources and any(node.op == "neg" for node in moving):
+                contacts.append(_Contact(flow, (), flow.targets, needed))
+        return contacts
+
+    def beside_forces(self, forced: list[_Contact]) -> list[_Contact]:
+        """Transmission written into a rate, in a spec that has forces too.
+
+        It must feed a force or take the same susceptible as one, which mating, for instance, does not.
+        """
+        used = {contact.flow for contact in forced}
+        others = self.contacts((f for f in self.system.flows if f not in used and f.infection is None), forced=False)
+        inline = (
+            [contact for contact in self.on_cycles([*forced, *others]) if contact.flow not in used] if others else []
+        )
+        feeding = _upstream(self.progression([*forced, *inline]), {c for f in forced for c in f.infectious})
+        sources = {source for contact in forced for source in contact.sources}
+        return [c for c in inline if feeding.intersection(c.targets) or sources.intersection(c.sources)]
+
     def on_cycles(self, contacts: list[_Contact]) -> list[_Contact]:
         """The contacts whose targets go on to cause contacts. Others, such as tracing, pass nothing on."""
         while contacts:
@@ -149,7 +174,8 @@ class _Tracer:
         graph = self.progression(contacts)
         infected = _upstream(graph, {c for contact in contacts for c in contact.infectious})
         # A dead-end host is infected too, if only infection fills it and it empties again.
-        for target in {t for contact in contacts for t in contact.targets} - infected:
+        hosts = {c for group in self.system.linked if not infected.isdisjoint(group) for c in group}
+        for target in {t for contact in contacts for t in contact.targets} - hosts:
             inflows = [flow.flux for flow in self.system.flows if target in flow.targets]
             ends = any(target in flow.sources for flow in self.system.flows)
             caught = [c.flow for c in contacts if target in c.targets]
@@ -193,9 +219,8 @@ class _Tracer:
         candidates = {s for contact in contacts for s in contact.sources} - diseased
         found = {s for s in candidates if s in fed or s not in after_infection}
         # Where everyone can be reached through infection, as in a closed SIRS, size decides.
-        transfers = nx.Graph((s, t) for flow in self.system.flows for s in flow.sources for t in flow.targets)
-        for group in nx.connected_components(transfers):
-            if found.isdisjoint(group) and (choice := sorted(candidates & group)):
+        for group in self.system.linked:
+            if found.isdisjoint(group) and (choice := sorted(candidates.intersection(group))):
                 found.add(max(choice, key=self.initial.__getitem__))
         return found
 

@@ -14,9 +14,10 @@ import networkx as nx
 import numpy as np
 
 from compartment.expression.algebra import substitute
+from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import TIME, Expr, name, number
+from compartment.expression.tree import ONE, TIME, Expr, name, number
 from compartment.model.infection import Infection, infer_infection
 from compartment.model.slips import find_slips
 from compartment.model.system import System
@@ -47,7 +48,7 @@ class Model(Result):
         settings = {text: parameter.value for text, parameter in spec.parameters.items()}
         settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
         model = cls(system, Infection(), settings, spec.time)._checked()
-        return replace(model, infection=infer_infection(system, model.initial_state))
+        return replace(model, infection=infer_infection(system, model.values()))
 
     @property
     def spec(self) -> Spec:
@@ -154,6 +155,12 @@ class Model(Result):
         for key in dependency_order(uses(self.settings), positions):
             done[name(key)] = name(key) if key in free else substitute([self.settings[key].expr], done)[0]
         return {key: done[name(key)] for key in self.settings}
+
+    def direction(self, key: str) -> dict[Expr, Expr]:
+        """How fast each parameter and initial value changes with one of them, which others may follow."""
+        resolved = self.resolved(frozenset({key}))
+        slopes = evaluate(directional(list(resolved.values()), {name(key): ONE}), {name(key): self._numbers[key]})
+        return {name(text): number(float(slope)) for text, slope in zip(resolved, np.nan_to_num(slopes), strict=True)}
 
     def values(self, state: Any = None, time: Any = None) -> dict[Expr, Any]:
         """What to evaluate an expression with: at the start, unless a state or a time is given."""

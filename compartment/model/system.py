@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import networkx as nx
+
 from compartment.expression.algebra import add, multiply, negate, substitute
-from compartment.expression.tree import TIME, Expr, name, walk
+from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, walk
 from compartment.problems import Position
 from compartment.spec.records import Arrow, Spec
 
@@ -48,14 +50,22 @@ class System:
         self.states = tuple(map(name, spec.compartments))
         self.parameters = tuple(map(name, spec.parameters))
         self.meanings = {name(text): add(*map(name, members)) for text, members in spec.populations.items()}
+        self._forces: set[str] = set()
         for text, definition in spec.definitions.items():
             self.meanings[name(text)] = self.inline(definition.value.expr)
-        self.flows = tuple(flow for arrow in spec.arrows for flow in self._flows_of(arrow))
+            if definition.is_force or self.uses_force(definition.value.expr):
+                self._forces.add(text)
+        self.flows = tuple(
+            flow for arrow in spec.arrows for part in self._parts(arrow) for flow in self._flows_of(part)
+        )
         self.derivatives = self.net_change(self.flows)
 
     def inline(self, expr: Expr) -> Expr:
         """The expression with populations and definitions written out."""
         return substitute([expr], self.meanings)[0]
+
+    def uses_force(self, written: Expr) -> bool:
+        return bool(self._forces) and not self._forces.isdisjoint(names_in(written))
 
     def net_change(self, flows: Sequence[Flow]) -> tuple[Expr, ...]:
         """What these flows alone add to each compartment."""
@@ -71,6 +81,14 @@ class System:
     @cached_property
     def depends_on_time(self) -> bool:
         return TIME in walk(self.derivatives)
+
+    @cached_property
+    def linked(self) -> tuple[tuple[str, ...], ...]:
+        """The compartments, parted into groups between which nobody moves."""
+        graph = nx.Graph()
+        graph.add_nodes_from(self.compartments)
+        graph.add_edges_from((s, t) for flow in self.flows for s in flow.sources for t in flow.targets)
+        return tuple(tuple(sorted(group, key=self.index.__getitem__)) for group in nx.connected_components(graph))
 
     @cached_property
     def clusters(self) -> dict[str, tuple[str, ...]]:
@@ -89,6 +107,14 @@ class System:
         for compartment in self.compartments:
             clusters.setdefault(owner.get(compartment, ""), []).append(compartment)
         return {text: tuple(group) for text, group in clusters.items()}
+
+    def _parts(self, arrow: Arrow) -> list[Arrow]:
+        """``E -> I: p*lambda + k`` is two flows, since only one of its terms is infection."""
+        expr = arrow.value.expr
+        if expr.op != "add" or any(term.op == "neg" for term in expr.args):
+            return [arrow]
+        sums = [add(*(term for term in expr.args if self.uses_force(term) == forced)) for forced in (True, False)]
+        return [arrow] if ZERO in sums else [replace(arrow, value=replace(arrow.value, expr=part)) for part in sums]
 
     def _flows_of(self, arrow: Arrow) -> list[Flow]:
         ends = [arrow.sources]

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from compartment.expression.tree import Expr, name, number
+from compartment.expression.tree import ZERO, Expr, name, number
 
 # A string is always plain text. None is a missing value.
 Inline = str | Expr | float | None
@@ -40,7 +40,28 @@ class Table:
         return all(isinstance(row[column], float | int | None) for row in self.rows)
 
 
-Block = Heading | Text | Formulas | Table
+@dataclass(frozen=True)
+class Matrix:
+    """The entries that are not zero. A matrix too wide for the page is shown as a list of them."""
+
+    symbol: str
+    size: int
+    entries: Mapping[tuple[int, int], Expr]
+
+    def rows(self) -> list[list[Expr]]:
+        return [[self.entries.get((i, j), ZERO) for j in range(self.size)] for i in range(self.size)]
+
+    def fits(self, width: Callable[[Expr], float], limit: float) -> bool:
+        columns = zip(*self.rows(), strict=True) if self.size <= 10 else ()
+        return 0 < sum(2 + max(map(width, column)) for column in columns) <= limit
+
+    def as_list(self) -> Formulas:
+        return Formulas(
+            [(name(f"{self.symbol}_{i + 1}_{j + 1}"), entry) for (i, j), entry in sorted(self.entries.items())]
+        )
+
+
+Block = Heading | Text | Formulas | Table | Matrix
 
 
 def parts_of(cell: Cell) -> tuple[Inline, ...]:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import ClassVar
 
-from compartment.expression.printing import ATOM, POWER, PRODUCT, Piece, Printer
+from compartment.expression.printing import ATOM, POWER, PRODUCT, Piece, Printer, as_text
 from compartment.expression.symbols import split_name
 from compartment.expression.tree import Expr
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, parts_of, rounded
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Table, Text, parts_of, rounded
 
 _SIGNS = {"lt": "<", "le": "≤", "gt": ">", "ge": "≥", "eq": "=", "ne": "≠", "and": "∧", "or": "∨", "not": "¬"}
 _SIGNS |= {"+": "+", "-": "−", "times": "·"}
@@ -76,6 +76,15 @@ def _block(block: Block) -> str:
             return f"<p>{_cell(block.parts)}</p>"
         case Formulas():
             return "\n".join(map(_formula, block.lines))
+        case Matrix():
+            if not block.fits(lambda entry: len(as_text(entry)) / 3, 70):
+                return _block(block.as_list())
+            rows = "".join(
+                f"<mtr>{''.join(f'<mtd>{_mathml(entry)}</mtd>' for entry in row)}</mtr>" for row in block.rows()
+            )
+            # Borders draw the brackets, which stretch only where a mathematics font is installed.
+            table = f'<mtable style="border-inline:1.5px solid;border-radius:0.5em">{rows}</mtable>'
+            return _scrolling(f"<math><mi>{escape(block.symbol)}</mi><mo>=</mo>{table}</math>")
         case Table():
             head = f"<thead>{_row(block, block.header, 'th')}</thead>" if any(block.header) else ""
             body = "\n".join(_row(block, row, "td") for row in block.rows)

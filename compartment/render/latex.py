@@ -10,7 +10,7 @@ from compartment.expression.printing import PRODUCT, LatexPrinter
 from compartment.expression.symbols import GREEK
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, parts_of, rounded
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Table, Text, parts_of, rounded
 
 # About how many symbols fit on a line of an A4 page.
 _LINE = 58
@@ -79,6 +79,11 @@ def _block(block: Block, printer: LatexPrinter) -> str:
         case Formulas():
             lines = " \\\\\n".join(_formula(line, printer) for line in block.lines)
             return f"\\begin{{align*}}\n{mathematics(lines)}\n\\end{{align*}}"
+        case Matrix():
+            if not block.fits(lambda entry: width(printer(entry)), _LINE):
+                return _block(block.as_list(), printer)
+            rows = " \\\\\n".join(" & ".join(map(printer, row)) for row in block.rows())
+            return f"\\[ {block.symbol} = \\begin{{pmatrix}}\n{mathematics(rows)}\n\\end{{pmatrix}} \\]"
         case Table():
             return _table(block, printer)
 

@@ -13,8 +13,8 @@ import rich.text
 from rich.console import Console, RenderableType
 
 from compartment.expression.printing import Printer, UnicodePrinter
-from compartment.expression.tree import Expr
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, parts_of, rounded
+from compartment.expression.tree import COMPARISONS, Expr
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Table, Text, parts_of, rounded
 
 
 class _PlainPrinter(Printer):
@@ -30,7 +30,7 @@ def show(blocks: Iterable[Block], console: Console) -> None:
     for block in blocks:
         if previous and not isinstance(previous, Heading) and not isinstance(previous, Text) & isinstance(block, Text):
             console.print()
-        console.print(_renderable(block, printer))
+        console.print(_renderable(block, printer, console.width))
         previous = block
 
 
@@ -40,19 +40,30 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
-def _renderable(block: Block, printer: Printer) -> RenderableType:
+def _renderable(block: Block, printer: Printer, width: int) -> RenderableType:
     match block:
         case Heading():
             return rich.text.Text(block.text, style="bold")
         case Text():
             return _cell(block.parts, printer)
         case Formulas():
+            if all(len(line) == 1 or line[0].op in COMPARISONS for line in block.lines):
+                lines = "\n".join(" = ".join(map(printer, line)) for line in block.lines)
+                return rich.padding.Padding.indent(rich.text.Text(lines), 2)
             grid = rich.table.Table.grid(padding=(0, 1))
             for justify in ("right", "left", "left"):
                 grid.add_column(justify=justify, overflow="fold")
             for left, *rest in block.lines:
                 right = " = ".join(map(printer, rest))
                 grid.add_row(*map(rich.text.Text, (printer(left), "=" * bool(rest), right)))
+            return rich.padding.Padding.indent(grid, 2)
+        case Matrix():
+            if not block.fits(lambda entry: len(printer(entry)), width - 12):
+                return _renderable(block.as_list(), printer, width)
+            grid = rich.table.Table.grid(padding=(0, 2))
+            for place, entries in enumerate(block.rows()):
+                label = f"{block.symbol} =" if place == (block.size - 1) // 2 else ""
+                grid.add_row(*map(rich.text.Text, (label, "[", *map(printer, entries), "]")))
             return rich.padding.Padding.indent(grid, 2)
         case Table():
             table = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, show_header=any(block.header))

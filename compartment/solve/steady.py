@@ -13,7 +13,6 @@ from compartment.solve.functions import VectorField
 from compartment.solve.stepping import integrate_stretch
 
 _UNBOUNDED = 1e15
-_STEP_BUDGET = 20_000
 
 
 class Fate(Enum):
@@ -61,7 +60,7 @@ def growth_rate(jacobian: Array) -> tuple[float, float]:
     return float(eigenvalues.real.max()), 1e-12 * float(np.abs(eigenvalues).max())
 
 
-def settle(field: VectorField, time: float, laws: Laws, start: Array) -> Outcome:
+def settle(field: VectorField, time: float, laws: Laws, start: Array, budget: int = 20_000) -> Outcome:
     """Follow an autonomous system from ``start`` over ever longer times, until Newton can finish."""
     totals, state = laws.weights @ start, start
     size = np.abs(start).max() or 1.0
@@ -76,14 +75,14 @@ def settle(field: VectorField, time: float, laws: Laws, start: Array) -> Outcome
                 return Outcome(Fate.SETTLES, found)
             resting = found
         horizon *= 10
-        steps = integrate_stretch(field, time, time + horizon, state, rtol=1e-7, budget=_STEP_BUDGET)
+        steps = integrate_stretch(field, time, time + horizon, state, rtol=1e-7, budget=budget)
         state = steps.states[-1]
         if np.abs(state).max() > _UNBOUNDED * size and not steps.finished:
             return Outcome(Fate.GROWS, state)
         if np.abs(state).max() < 1e-30 * size:
             return Outcome(Fate.SETTLES, np.zeros_like(state))
         if not steps.finished:
-            fate = Fate.WANDERS if len(steps.times) >= _STEP_BUDGET else Fate.UNDEFINED
+            fate = Fate.WANDERS if len(steps.times) >= budget else Fate.UNDEFINED
             return Outcome(Fate.GROWS if np.abs(state).max() > 1e6 * size else fate, state)
     if resting is not None or np.allclose(state, steps.states[0], rtol=1e-9, atol=1e-14 * size):
         return Outcome(Fate.SETTLES, state if resting is None else resting)

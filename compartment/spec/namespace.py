@@ -19,6 +19,7 @@ from compartment.spec.source import Scalar
 
 # 1,000 could be a thousand, so three digits after the comma count only after a zero.
 _DECIMAL_COMMA = re.compile(r"-?(?:0,[0-9]+|[0-9]+,(?:[0-9]{1,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]+)?")
+_DATE = re.compile(r"(19|20)\d\d([-/])\d\d?\2\d\d?|\d\d?([-/])\d\d?\3(19|20)\d\d")
 
 
 class Kind(StrEnum):
@@ -68,6 +69,8 @@ class Namespace:
         ending = suggest(word.text, known)
         if word.text == "e":
             hint = "For a power of e, write exp(x)."
+        elif word.text in ("0", "∅", "none", "null"):
+            hint = "For the outside, leave that end of the arrow empty: I ->: rate."
         elif what == "name":
             hint = "Correct the spelling, or declare it, for example under parameters."
         else:
@@ -77,6 +80,9 @@ class Namespace:
     def parse(self, scalar: Scalar, problems: Problems, vocabulary: Vocabulary | None = None) -> Parsed:
         if not scalar.text:
             raise InputError.of(Code.MISSING_KEY, "A value is missing here.", "Add it.", scalar.position)
+        if _DATE.fullmatch(scalar.text):
+            hint = "Write a number: count time from 0, in the unit of the rates."
+            raise InputError.of(Code.BAD_VALUE, f"{scalar.text} looks like a date.", hint, scalar.position)
         if _DECIMAL_COMMA.fullmatch(scalar.text):
             point = scalar.text.replace(",", ".")
             problems.add(Code.REPAIRED, f"{scalar.text} was read as {point}.", f"Write {point}.", scalar.position)

@@ -22,7 +22,9 @@ class Slot(Enum):
 
 SIGNATURES: dict[str, tuple[Slot, ...]] = {
     "reproduction_number": (),
+    "growth_rate": (),
     "dfe": (Slot.STATE,),
+    "endemic": (Slot.STATE,),
     "final": (Slot.STATE,),
     "at": (Slot.STATE, Slot.QUANTITY),
     "peak": (Slot.STATE,),

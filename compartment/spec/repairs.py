@@ -29,8 +29,10 @@ def tidy(file: str, text: str, problems: Problems) -> Source:
     for number, line in enumerate(lines):
         if not line.strip() or (value_indent is not None and len(line) - len(line.lstrip()) > value_indent):
             continue
-        # Word processors turn a list's hyphen into a dash.
+        # A word processor's dash for a list's hyphen, a hyphen with no space after it, and = for a colon.
         line = lines[number] = re.sub(r"^( *)[–—−•](?= )", r"\1-", line)
+        line = lines[number] = re.sub(r"^( *-)(?=\w[^:]*(->|→))", r"\1 ", line)
+        line = lines[number] = re.sub(r"^( +\w+) *=(?=[^=:]*$)", r"\1:", line)
         indent = _ITEM.match(line).end()  # type: ignore[union-attr]
         tight = _TIGHT_KEY.match(line, indent)
         if tight:

@@ -71,6 +71,36 @@ CASES = {
         "I",
         2,
     ),
+    "one force declared, one inline": (
+        build(
+            "S: 990, I: 10, U: 5000, V: 0",
+            "a: 0.3, b: 0.2, g: 0.1, m: 0.25",
+            *("S -> I: f", "I -> S: g", "U -> V: b*I/1000", "V -> U: m"),
+            forces="{f: a*V/1000}",
+        ),
+        "I V",
+        sqrt(0.3 * 0.2 * 5 / (0.1 * 0.25)),
+    ),
+    "reinfection and progression on one arrow": (
+        build(
+            "S: 99, E: 0, I: 1",
+            "b: 0.02, p: 0.4, k: 0.1, m: 0.1, r: 0.15",
+            *("S -> E: f", "E -> I: p*f + k", "I ->: r", "-> S: 10", "S, E, I ->: m"),
+            forces="{f: b*I}",
+        ),
+        "E I",
+        4,
+    ),
+    "susceptible written as 1 - I": (build("I: 0.01", "b: 0.3, g: 0.1", "-> I: b*I*(1 - I)", "I ->: g"), "I", 3),
+    "scaled reservoir": (
+        build(
+            "S: 0.99, I: 0.01, W: 0",
+            "a: 0.2, b: 0.5, g: 0.25, x: 0.1",
+            *("S -> I: a*I + b*W", "I -> S: g", "-> W: x*(I - W)"),
+        ),
+        "I W",
+        2.8,
+    ),
     "saturating dose": (
         build("S: 99, I: 1", "b: 0.01, g: 0.25", "S -> I: 1 - exp(-b*I)", "I -> S: g"),
         "I",

@@ -46,7 +46,7 @@ class _Obstacles:
 
 
 def _inside(points: Array, rect: Rect) -> Array:
-    return ((points >= rect[:2]) & (points <= rect[2:])).all(-1)
+    return np.asarray(((points >= rect[:2]) & (points <= rect[2:])).all(-1))
 
 
 def route(scene: Scene, start: Rect, end: Rect, pen: Pen) -> Curve:

@@ -1,0 +1,53 @@
+"""The five assumptions of van den Driessche and Watmough (2002), over all non-negative states.
+
+R0 needs them only near the disease-free equilibrium, which next_generation has already checked.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from compartment.analysis.checks import Check, Verdict
+from compartment.analysis.disease_free import DiseaseFree
+from compartment.analysis.stability.signs import Signs
+from compartment.expression.algebra import negate, substitute
+from compartment.expression.tree import ZERO, Expr
+from compartment.model.model import Model
+from compartment.model.system import Flow
+
+
+def assumptions(model: Model, disease_free: DiseaseFree) -> tuple[Check, ...]:
+    signs, flows = Signs(model), model.system.flows
+    entering = [flow for flow in flows if not set(model.infected).isdisjoint(flow.targets)]
+    healthy = substitute([flow.flux for flow in entering], disease_free.uninfected.zeros)
+    settled = "without infection, the equilibrium is stable"
+    return (
+        _never(signs, "A1: no flow is negative", "is negative", ((flow, flow.flux, "") for flow in flows)),
+        _never(
+            signs,
+            "A2: nothing leaves an empty compartment",
+            "goes on",
+            ((flow, negate(flow.flux), source) for flow in flows for source in flow.sources),
+        ),
+        Check("A3: new infections enter infected compartments only", Verdict.HOLDS, "F is built so."),
+        _never(
+            signs,
+            "A4: with nobody infected, nobody becomes infected",
+            "goes on",
+            ((flow, negate(flux), "") for flow, flux in zip(entering, healthy, strict=True) if flux is not ZERO),
+        ),
+        Check(f"A5: {settled}", Verdict.FAILS, "A disturbance of the uninfected grows.")
+        if disease_free.is_unstable
+        else Check(f"A5: {settled}", Verdict.HOLDS, "No disturbance of the uninfected grows, and V is an M-matrix."),
+    )
+
+
+def _never(signs: Signs, title: str, fault: str, cases: Iterable[tuple[Flow, Expr, str]]) -> Check:
+    unproved = [(flow, expr, empty) for flow, expr, empty in cases if not signs.proves(expr, empty=empty)]
+    for flow, expr, empty in unproved[:20]:
+        if witness := signs.witness(expr, empty=empty):
+            reason = f"The flow {flow} {fault} at some states. R0 is still the local threshold."
+            return Check(title, Verdict.FAILS, reason, witness)
+    if unproved:
+        return Check(title, Verdict.UNDECIDED, f"No proof was found for the flow {unproved[0][0]}.")
+    return Check(title, Verdict.HOLDS, "Proved for every flow.")

@@ -1,0 +1,146 @@
+"""The coefficients a and b of Castillo-Chavez and Song (2004), Mathematical Biosciences and Engineering 1, 361-404.
+
+The right null vector w has infected components that sum to 1, and the left one has v·w = 1.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import sympy
+
+from compartment.analysis.closed_form.algebra import Notation, blocks, size, solve_by_blocks, starred, tidy
+from compartment.analysis.equilibria import classify
+from compartment.analysis.equilibria.steady_system import SteadySystem
+from compartment.analysis.reproduction import ReproductionNumber
+from compartment.expression.algebra import add, multiply, substitute
+from compartment.expression.calculus import directional, gradients
+from compartment.expression.numeric import Array, evaluate, value_of
+from compartment.expression.rational import GaveUpError
+from compartment.expression.tree import ONE, ZERO, Expr, name, number
+
+_READABLE = 90
+
+
+@dataclass(frozen=True)
+class CentreManifold:
+    """``reason`` says why the direction is undecided. Formulas are in v, w and the starred state."""
+
+    direction: str
+    reason: str = ""
+    a: float | None = None
+    b: float | None = None
+    w: dict[str, float] = field(default_factory=dict)
+    v: dict[str, float] = field(default_factory=dict)
+    formulas: dict[str, Expr] = field(default_factory=dict)
+
+
+def centre_manifold(critical: ReproductionNumber, parameter: str) -> CentreManifold:
+    """``critical`` is the model at the threshold."""
+    model = critical.model
+    steady = SteadySystem(model)
+    state = np.nan_to_num(critical.disease_free.state)
+    vector, sick = state[steady.places], steady.infected
+    jacobian = steady.field.jacobian(0.0, vector)
+    left, singular, right = np.linalg.svd(jacobian[np.ix_(sick, sick)])
+    if len(singular) > 1 and singular[-2] < 1e-10 * singular[0]:
+        return CentreManifold("undecided", "Zero is not a simple eigenvalue: two strains cross R0 = 1 together.")
+    w, v = np.zeros(len(vector)), np.zeros(len(vector))
+    w[sick], v[sick] = right[-1] / right[-1].sum(), left[:, -1]
+    v /= v @ w
+    v[np.abs(v) < 1e-13 * np.abs(v).max()] = 0
+    bordered = steady.laws.bordered(jacobian)
+    rows = np.vstack([bordered, steady.laws.weights, jacobian])
+    w[~sick] = np.linalg.lstsq(rows[:, ~sick], -rows[:, sick] @ w[sick], rcond=1e-14)[0]
+    w[np.abs(w) < 1e-14] = 0
+    values = model.values(state)
+    along = directional(steady.derivatives, _direction(steady, w))
+    moving = {p: slope for p, slope in model.direction(parameter).items() if p in model.system.parameters}
+    moving |= _direction(steady, critical.disease_free.slope(parameter)[steady.places])
+    b = float(v[sick] @ evaluate(directional(along, moving), values)[sick])
+    dfe = classify(steady, vector)
+    if dfe.continuum:
+        reason = "Nothing replenishes the susceptible, so outbreaks end and no endemic branch leaves the threshold."
+        return CentreManifold("undecided", reason, None, b)
+    curvature = gradients(
+        [add(*(multiply(number(float(x)), f) for x, f in zip(v, along, strict=True)))], steady.states
+    )[0]
+    terms = np.array([value_of(slope, values) * w[steady.states.index(s)] for s, slope in curvature.items()])
+    a, direction, reason = float(terms.sum()), "undecided", ""
+    if (np.sort(dfe.eigenvalues.real)[:-1] > -1e-11 * np.abs(dfe.eigenvalues).max()).any():
+        reason = "Besides the zero one, an eigenvalue is not in the left half-plane."
+    elif not abs(a) > 1e-8 * np.abs(terms).sum() or not b:
+        reason = "A coefficient is zero, so terms of higher order decide."
+    else:
+        direction = "backward" if a > 0 else "forward"
+    names = [s.value for s in steady.states]
+    vectors = [dict(zip(names, x.tolist(), strict=True)) for x in (w, v)]
+    formulas: dict[str, Expr] = {}
+    if len(names) <= 20:
+        with contextlib.suppress(GaveUpError):
+            formulas = _formulas(critical, steady, parameter, w, v, {"a": a, "b": b})
+    return CentreManifold(direction, reason, a, b, vectors[0], vectors[1], formulas)
+
+
+def _direction(steady: SteadySystem, vector: Array) -> dict[Expr, Expr]:
+    return {state: number(float(x)) for state, x in zip(steady.states, vector, strict=True)}
+
+
+def _formulas(
+    critical: ReproductionNumber, steady: SteadySystem, parameter: str, w: Array, v: Array, numbers: dict[str, float]
+) -> dict[str, Expr]:
+    model, steps = critical.model, critical.derivation
+    notation, single = Notation(model), steady.infected.sum() == 1
+    letters = notation.letter(["w", "u", "x"]), notation.letter(["v", "z", "y"])
+    right, left = (
+        [
+            ZERO if not x else ONE if single and steady.infected[i] else name(f"{letter}_{i + 1}")
+            for i, x in enumerate(vector)
+        ]
+        for letter, vector in zip(letters, (w, v), strict=True)
+    )
+    direction = dict(zip(steady.states, right, strict=True))
+    along = directional(steady.derivatives, direction)
+    projected = add(*map(multiply, left, along))
+    at = {s: name(f"{s.value}^*") if critical.dfe[s.value] else ZERO for s in steady.states}
+    resolved = model.resolved(frozenset(model.parameters.keys() - _followers(critical, parameter)))
+    following = {name(p): resolved[p] for p in model.parameters}
+    a, first = notation.to_sympy(
+        substitute(substitute([directional([projected], direction)[0], projected], at), following)
+    )
+    stars = {
+        starred(c): notation.to_sympy(substitute([steps.notation.written(f)], following))[0]
+        for c, f in steps.dfe.items()
+    }
+    found = {"a": a, "b": first.xreplace(stars).diff(sympy.Symbol(parameter))}
+    if single:
+        found["a"] = a.xreplace(_uninfected_components(steady, notation, substitute(along, at), right))
+    values = model.values() | {name(f"{c}^*"): x for c, x in critical.dfe.items()}
+    values |= {
+        symbol: x
+        for symbols, xs in ((right, w), (left, v))
+        for symbol, x in zip(symbols, xs, strict=True)
+        if symbol.op == "name"
+    }
+    written = {key: notation.written(tidy(expr)) for key, expr in found.items() if size(expr) <= _READABLE}
+    return {key: expr for key, expr in written.items() if np.isclose(value_of(expr, values), numbers[key], rtol=1e-6)}
+
+
+def _followers(critical: ReproductionNumber, parameter: str) -> set[str]:
+    return {p.value for p, slope in critical.model.direction(parameter).items() if slope is not ZERO} - {parameter}
+
+
+def _uninfected_components(
+    steady: SteadySystem, notation: Notation, along: list[Expr], right: list[Expr]
+) -> dict[object, object]:
+    """With one infected compartment, the rest of w follows from J w = 0."""
+    for pivot, weights in zip(steady.laws.pivots, steady.laws.weights, strict=True):
+        place = next(i for i in [pivot, *np.flatnonzero(weights)] if not steady.infected[i])
+        along[place] = add(*(multiply(number(float(x)), symbol) for x, symbol in zip(weights, right, strict=True)))
+    unknown = {i: sympy.Symbol(symbol.value) for i, symbol in enumerate(right) if symbol.op == "name"}
+    rows = dict(zip(unknown, notation.to_sympy([along[i] for i in unknown]), strict=True))
+    matrix = {(i, j): entry for i, row in rows.items() for j, x in unknown.items() if (entry := row.diff(x)) != 0}
+    constants = {i: -row.xreplace(dict.fromkeys(unknown.values(), 0)) for i, row in rows.items()}
+    return {unknown[i]: tidy(x) for i, x in solve_by_blocks(matrix, blocks(matrix, unknown), constants).items()}

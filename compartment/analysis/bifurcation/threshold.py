@@ -1,0 +1,102 @@
+"""The values of a parameter at which R0 is 1."""
+
+from __future__ import annotations
+
+import contextlib
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, newton
+
+from compartment.analysis.disease_free import find_disease_free
+from compartment.analysis.next_generation import linearise
+from compartment.analysis.reproduction import ReproductionNumber, reproduction_number
+from compartment.expression.numeric import Array, evaluate
+from compartment.model.model import Model
+from compartment.problems import CompartError
+
+_DECADES = 9
+
+
+class Threshold:
+    def __init__(self, model: Model, parameter: str) -> None:
+        self.model, self.parameter = model, parameter
+        self.baseline = model.parameters[parameter]
+        self._results: dict[float, ReproductionNumber | None] = {}
+        self._were_positive = self._rates(model) >= 0
+
+    def model_at(self, value: float) -> Model:
+        return self.model.with_values({self.parameter: float(value)})
+
+    def _rates(self, model: Model) -> Array:
+        return evaluate([model.system.inline(f.written) for f in model.system.flows if f.per_member], model.values())
+
+    def at(self, value: float) -> ReproductionNumber | None:
+        """None where the value is not feasible: there is no R0, or a rate has turned negative."""
+        if value not in self._results:
+            self._results[value] = None
+            with contextlib.suppress(CompartError):
+                model = self.model_at(value)
+                if not (self._rates(model)[self._were_positive] < -1e-15).any():
+                    self._results[value] = reproduction_number(model)
+        return self._results[value]
+
+    def excess(self, value: float) -> float:
+        result = self.at(value)
+        return result.value - 1 if result else np.nan
+
+    def within(self, grid: Array) -> list[float]:
+        """Each crossing between neighbours of the grid, or between one and the edge of what is feasible."""
+        found = [float(value) for value in grid if self.excess(value) == 0]
+        for low, high in pairwise(grid):
+            if np.isnan(self.excess(low)) != np.isnan(self.excess(high)):
+                low, high = sorted(self._edge(*((high, low) if np.isnan(self.excess(low)) else (low, high))))
+            if self.excess(low) * self.excess(high) < 0:
+                with contextlib.suppress(ValueError):
+                    root = brentq(self.excess, low, high, xtol=1e-300, rtol=1e-14, disp=False)
+                    found += [root] * bool(abs(self.excess(root)) < 1e-6)
+        return sorted(found)
+
+    def _edge(self, inside: float, outside: float) -> tuple[float, float]:
+        start = inside
+        for _ in range(24):
+            middle = (inside + outside) / 2
+            inside, outside = (inside, middle) if np.isnan(self.excess(middle)) else (middle, outside)
+            if self.excess(start) * self.excess(inside) < 0:
+                break
+        return start, inside
+
+    def nearest(self) -> float | None:
+        """The crossing nearest to the baseline, of the same sign, looking ever further on both sides."""
+        size = self.baseline or 1e-3
+        for decade in range(_DECADES):
+            steps = 10 ** np.linspace(decade, decade + 1, 5 if decade < 2 else 2)
+            found = self.within(np.sort(size * steps)) + self.within(np.sort(size / steps))
+            if found:
+                return min(found, key=lambda value: abs(np.log(value / size)))
+        return next(iter(self.within(np.sort([0.0, size / 10**_DECADES]))), None)
+
+    def infeasible(self) -> float | None:
+        """Where det(F - V) vanishes if signs are ignored: the value that a paper's formula would give."""
+
+        def determinant(value: float) -> float:
+            model = self.model_at(value)
+            linear, values = linearise(model), model.values(np.nan_to_num(find_disease_free(model).state))
+            V = linear.V.at(values)
+            return float(np.linalg.det(np.linalg.solve(V, V - linear.F.at(values))))
+
+        with contextlib.suppress(CompartError, ArithmeticError, ValueError, RuntimeError), np.errstate(all="ignore"):
+            value = float(
+                newton(
+                    determinant,
+                    self.baseline,
+                    x1=0.9 * self.baseline or 1e-3,
+                    tol=1e-300,
+                    rtol=1e-12,
+                    disp=False,
+                    full_output=True,
+                )[0]
+            )
+            if abs(determinant(value)) < 1e-6 and not self.at(value):
+                return value
+        return None

@@ -1,0 +1,79 @@
+"""Positivity, an invariant region, and the local and global stability of the disease-free equilibrium."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from compartment.analysis.checks import Check, Verdict
+from compartment.analysis.equilibria import Equilibria, classify, equilibria
+from compartment.analysis.equilibria.steady_system import SteadySystem
+from compartment.analysis.reproduction import ReproductionNumber, reproduction_number
+from compartment.analysis.stability.global_ import CASTILLO_CHAVEZ, COMPARISON, global_stability
+from compartment.analysis.stability.local import Factor, characteristic_factors, gershgorin, local_stability
+from compartment.analysis.stability.positivity import positivity
+from compartment.analysis.stability.region import find_bounds, invariant_region
+from compartment.analysis.stability.signs import Signs
+from compartment.expression.tree import Expr
+from compartment.model.model import Model
+from compartment.problems import NoAnswerError, Problem
+from compartment.result import Result
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Result):
+    """``checks`` at the model's parameter values. ``stability["positivity"]`` gives one by its name."""
+
+    model: Model
+    checks: tuple[Check, ...]
+    factors: tuple[Factor, ...]
+    problems: tuple[Problem, ...]
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self.checks}[name]
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        return pandas.DataFrame([{"name": c.name, "verdict": str(c.verdict), "reason": c.reason} for c in self.checks])
+
+
+def stability(model: Model) -> Stability:
+    """Each check holds, fails with a witness, or is undecided with the reason."""
+    return stability_given(model, equilibria(model))
+
+
+def stability_given(model: Model, found: Equilibria) -> Stability:
+    steady, factors = SteadySystem(model), list[Factor]()
+    try:
+        result: ReproductionNumber | None = reproduction_number(model)
+    except NoAnswerError as error:
+        result, reason = None, error.reason
+    signs = Signs(model, _formulas(result) if result else None)
+    bounds = find_bounds(signs)
+    checks = [positivity(signs), invariant_region(signs, bounds)]
+    if result:
+        vector = np.nan_to_num(result.disease_free.state)[steady.places]
+        dfe = classify(steady, vector)
+        factors = characteristic_factors(steady, vector, set(result.derivation.dfe))
+        checks += [local_stability(dfe), *global_stability(signs, result, found, bounds)]
+        checks.append(gershgorin(steady, dfe, "the disease-free equilibrium"))
+    else:
+        checks += [
+            Check(title, Verdict.UNDECIDED, reason) for title in ("local stability", CASTILLO_CHAVEZ, COMPARISON)
+        ]
+    endemic = [equilibrium for equilibrium in found if equilibrium.kind == "endemic"]
+    for place, equilibrium in enumerate(endemic, start=1):
+        label = f"endemic equilibrium {place}" if len(endemic) > 1 else "the endemic equilibrium"
+        checks.append(gershgorin(steady, equilibrium, label))
+    return Stability(model, tuple(checks), tuple(factors), found.problems)
+
+
+def _formulas(result: ReproductionNumber) -> dict[str, Expr] | None:
+    steps = result.derivation
+    return {c: steps.notation.written(formula) for c, formula in steps.dfe.items()} or None

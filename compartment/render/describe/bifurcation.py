@@ -1,0 +1,58 @@
+"""A bifurcation analysis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compartment.analysis.bifurcation import Bifurcation
+from compartment.expression.tree import Expr, name
+from compartment.render.blocks import Block, Formulas, Table, Text, rounded
+from compartment.render.describe.model import title
+
+_MEANING = {
+    "forward": "a small endemic equilibrium exists only on the side where R0 > 1, and is stable",
+    "backward": "an unstable endemic equilibrium exists where R0 < 1, so R0 < 1 may not end the infection",
+}
+
+
+def describe(result: Bifurcation) -> Iterator[Block]:
+    yield title(result.model)
+    yield from body(result)
+
+
+def body(result: Bifurcation) -> Iterator[Block]:
+    parameter, found = name(result.parameter), result.coefficients
+    if result.critical is not None:
+        present = result.model.parameters[result.parameter]
+        yield Text(
+            "R0 = 1 at ", Expr("eq", (parameter, rounded(result.critical, 8))), "; its present value is ", present, "."
+        )
+    if found.direction in _MEANING:
+        yield Text(f"The bifurcation is {found.direction}: {_MEANING[found.direction]}.")
+    else:
+        yield Text("The direction is undecided. " * (result.critical is not None) + found.reason)
+    lines = [
+        [name(key), *filter(None, [found.formulas.get(key)]), rounded(value)]
+        for key, value in (("a", found.a), ("b", found.b))
+        if value is not None
+    ]
+    if lines:
+        yield Text("The coefficients of Castillo-Chavez and Song, at the threshold:")
+        yield Formulas(lines)
+    if found.w and len(found.w) <= 20:
+        rows = [(str(place), name(c), found.w[c], found.v[c]) for place, c in enumerate(found.w, start=1)]
+        yield Table(["Index", "Compartment", "Right null vector", "Left null vector"], rows)
+    yield Text(
+        "From ",
+        result.range[0],
+        " to ",
+        result.range[1],
+        ", the special points are" + (":" if result.points else " none."),
+    )
+    if result.points:
+        infected = [sum(point.state[c] for c in result.model.infected) for point in result.points]
+        points = [
+            (point.kind, rounded(point.parameter, 8), total)
+            for point, total in zip(result.points, infected, strict=True)
+        ]
+        yield Table(["Point", parameter, "Infected"], points)

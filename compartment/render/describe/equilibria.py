@@ -1,0 +1,59 @@
+"""The equilibria."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from compartment.analysis.equilibria import Equilibria
+from compartment.expression.algebra import add, multiply, power
+from compartment.expression.tree import ZERO, Expr, name, number
+from compartment.render.blocks import Block, Cell, Formulas, Table, Text, rounded
+from compartment.render.describe.model import title
+
+_MAX_ROWS = 40
+_PER_TABLE = 4
+
+
+def describe(result: Equilibria) -> Iterator[Block]:
+    yield title(result.model)
+    yield from body(result)
+
+
+def body(result: Equilibria) -> Iterator[Block]:
+    count = f"{len(result) or 'No'} feasible equilibri{'a' if len(result) > 1 else 'um'}"
+    if result.complete:
+        yield Text(f"{count}. The list is complete: the steady state was solved exactly.")
+    else:
+        yield Text(f"{count} found by search. There may be more, since {result.reason}.")
+    for polynomial in result.polynomials:
+        unknown = name(polynomial.unknown)
+        yield Text(
+            "At an endemic equilibrium, ",
+            "the force of infection " * bool(polynomial.meaning),
+            unknown,
+            " is a positive root of",
+        )
+        yield Formulas([(ZERO, polynomial_in(unknown, [rounded(c) for c in polynomial.coefficients]))])
+    for first in range(0, len(result), _PER_TABLE):
+        shown = result.found[first : first + _PER_TABLE]
+        rows: list[list[Cell]] = [["Stability", *(e.stability for e in shown)]]
+        rows += [[name(c), *(e.state[c] for e in shown)] for c in result.model.compartments[:_MAX_ROWS]]
+        for place in range(min(len(shown[0].eigenvalues), _MAX_ROWS)):
+            rows.append(["Eigenvalues" * (not place), *(_complex(e.eigenvalues[place]) for e in shown)])
+        yield Table(["", *(e.kind.capitalize() + " (continuum)" * e.continuum for e in shown)], rows)
+    if any(equilibrium.continuum for equilibrium in result):
+        yield Text(
+            "A continuum is a line or surface of equilibria. One point is shown, and its verdict is for that point."
+        )
+    if len(result) and len(result[0].eigenvalues) < len(result.model.compartments):
+        yield Text("Eigenvalues that belong to conserved totals or to tallies are left out.")
+
+
+def polynomial_in(x: Expr, coefficients: Sequence[Expr]) -> Expr:
+    """Highest power first."""
+    return add(*(multiply(c, power(x, number(len(coefficients) - 1 - m))) for m, c in enumerate(coefficients)))
+
+
+def _complex(z: complex) -> Cell:
+    real = rounded(z.real, 5)
+    return (real, " + " if z.imag > 0 else " - ", rounded(abs(z.imag), 5), "i") if z.imag else real

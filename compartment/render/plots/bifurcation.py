@@ -1,0 +1,52 @@
+"""The bifurcation diagram: stable branches solid, unstable ones dashed."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from compartment.analysis.bifurcation import Bifurcation
+from compartment.expression.algebra import add
+from compartment.expression.tree import name
+from compartment.render.describe.model import title
+from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
+from compartment.render.latex import printer_for
+
+_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D"}
+
+
+def plot(result: Bifurcation) -> Figure:
+    model, printer = result.model, printer_for(result.model)
+    groups = [[c for c in members if c in model.infected] for members in model.system.clusters.values()]
+    shown = next(group for group in groups if group)
+    places = [model.system.index[c] for c in shown]
+    with style():
+        figure, ((axes,),) = panels(1, 1, title(model).text, legend=1.75)
+        labelled = set()
+        for branch in result.branches:
+            heights = np.nansum(branch.states[:, places], axis=1)
+            # A segment is stable if either end is: the point at a change is on the border.
+            solid = branch.stable[:-1] | branch.stable[1:]
+            for low, high in pairwise([*np.flatnonzero(np.diff(solid, prepend=~solid[:1])), len(solid)]):
+                label = f"{branch.kind}, {'stable' if solid[low] else 'unstable'}"
+                axes.plot(
+                    branch.parameter[low : high + 1],
+                    heights[low : high + 1],
+                    "-" if solid[low] else "--",
+                    color=PALETTE[2 * (branch.kind == "endemic")],
+                    label=None if label in labelled else label,
+                )
+                labelled.add(label)
+        for kind, marker in _MARKERS.items():
+            if points := [point for point in result.points if point.kind == kind]:
+                totals = [sum(point.state[c] for c in shown) for point in points]
+                label = "Hopf" if kind == "hopf" else kind
+                axes.plot([p.parameter for p in points], totals, marker, color="black", markersize=4.5, label=label)
+        unit = model.spec.parameters[result.parameter].unit
+        axes.set_xlabel(f"${printer(name(result.parameter))}$" + plain(f"({unit})" * bool(unit)).replace("(", " (", 1))
+        what = f"${printer(add(*map(name, shown)))}$" if len(shown) <= 4 else "Infected"
+        axes.set_ylabel(f"{what} at equilibrium")
+        legend_beside(axes)
+    return figure

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from analysis.textbook import SIRS, STRAINS
+from helpers import build, compart, compart_json, sir
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import compartment as cm
+
+
+def points(result):
+    return [(point.kind, pytest.approx(point.parameter, rel=1e-6)) for point in result.points]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "critical", "a", "b"),
+    [
+        ("enagi2019 --parameter beta", 0.01908022, -0.00121562, 2.251832),
+        ("anyanwu2022 --parameter pi_h", 0.1023295, -0.0171901, 0.617120),
+    ],
+)
+def test_the_papers_thresholds(arguments, critical, a, b):
+    document = compart_json(f"bifurcation {arguments}")
+    assert (document["critical"], document["b"]) == pytest.approx((critical, b), rel=1e-6)
+    assert document["a"] == pytest.approx(a, rel=4e-6)  # given to six digits
+    assert document["direction"] == "forward" and len(document["points"]) == 1 and not document["problems"]
+
+
+def test_no_feasible_threshold():
+    document = compart_json("bifurcation anyanwu2022 --parameter alpha_mwh")
+    assert (document["critical"], document["direction"]) == (None, "undecided")
+    assert "No feasible threshold" in document["reason"] and "-0.001994853" in document["reason"]
+
+
+def test_backward_with_a_fold():
+    result = cm.bifurcation(cm.load("leaky_vaccine"), "beta")
+    assert result.direction == "backward"
+    assert points(result) == [("fold", 6.3051594), ("transcritical", 11.671111)]
+    assert {line.get_linestyle() for line in result.plot().axes[0].lines} >= {"-", "--"}
+
+
+@pytest.mark.parametrize("span", [None, (0.5, 3), (0, 10)])
+def test_hopf_points(span):
+    stages = [f"R{n} -> {f'R{n + 1}' if n < 5 else 'S'}: 0.1" for n in range(1, 6)]
+    model = build(
+        "S: 0.99, I: 0.01, R1: 0, R2: 0, R3: 0, R4: 0, R5: 0", "beta: 2", "S -> I: beta*I", "I -> R1: 1", *stages
+    )
+    result = cm.bifurcation(model, "beta", span)
+    assert points(result) == [("transcritical", 1), ("hopf", 1.2751758), ("hopf", 1.6167138)]
+    (endemic,) = result.branches[1:]
+    assert list(endemic.stable) == [not 1.2751758 < beta < 1.6167138 for beta in endemic.parameter]
+
+
+def test_a_parameter_that_lowers_r0():
+    result = cm.bifurcation(SIRS, "gamma")
+    assert (result.critical, result.b, result.direction) == (pytest.approx(0.3), pytest.approx(-1), "forward")
+    assert set(result.coefficients.formulas) == {"a", "b"}
+
+
+def test_a_closed_outbreak_has_no_endemic_branch():
+    result = cm.bifurcation(sir(), "beta")
+    assert (result.critical, result.direction, len(result.branches)) == (pytest.approx(1 / 7), "undecided", 1)
+
+
+def test_a_second_strain_is_followed_too():
+    result = cm.bifurcation(STRAINS, "a", (0, 0.01))
+    assert result.critical is None and len(result.branches) == 3
+
+
+def test_bad_arguments():
+    assert "did you mean beta" in compart("bifurcation sir --parameter bta").stderr
+    assert compart("bifurcation sir --parameter beta --range 2 1").exit_code == 2
+    assert compart("bifurcation anyanwu_mbah --parameter b_1").exit_code == 1
+
+
+@settings(max_examples=8)
+@given(st.floats(0.02, 0.9), st.floats(0.02, 1), st.floats(0.01, 0.3))
+def test_the_direction_agrees_with_the_followed_branch(sigma, phi, theta):
+    result = cm.bifurcation(cm.load("leaky_vaccine").with_values(sigma=sigma, phi=phi, theta=theta), "beta")
+    (endemic,) = result.branches[1:]
+    nearest = np.argsort(endemic.states[:, 2])[2]
+    assert result.direction == ("backward" if endemic.parameter[nearest] < result.critical else "forward")

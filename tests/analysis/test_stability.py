@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from analysis.textbook import CASES, SIRS
+from helpers import build, compart, compart_json, random_model, seeds, sir
+from hypothesis import given, settings
+
+import compartment as cm
+from compartment.analysis.stability.global_ import CASTILLO_CHAVEZ, COMPARISON
+
+
+def global_verdicts(model):
+    result = cm.stability(model)
+    return result[CASTILLO_CHAVEZ].verdict, result[COMPARISON].verdict
+
+
+def test_agustos_positivity_fails_with_a_true_witness():
+    model, (positivity, region, *_) = cm.load("agusto2017"), compart_json("stability agusto2017")["checks"]
+    for check in (positivity, region):
+        state = [check["witness"][c] for c in model.compartments]
+        assert check["verdict"] == "fails" and min(state) == state[0] == 0 > cm.rhs(model)(0, state)[0]
+    assert {"N_H <= pi_B/mu_W", "N_V <= pi_V/mu_V"} <= {c["formulas"][0] for c in region["conditions"]}
+
+
+def test_bounds_for_closed_logistic_and_growing_populations():
+    assert "N = 1000" in repr(cm.stability(sir()))
+    assert cm.stability(CASES["logistic"][0])["invariant region"].verdict == "holds"
+    result = cm.stability(cm.load("anyanwu_mbah"))
+    assert [c.verdict for c in result["invariant region"].conditions] == ["holds", "fails", "fails"]
+    assert result["local stability"].verdict == "undecided"
+
+
+def test_barves_dfe_is_unstable_and_routh_hurwitz_shows_it():
+    result = cm.stability(cm.load("barve2022"))
+    assert result["local stability"].verdict == "fails" and "0.01843607" in result["local stability"].reason
+    assert min(result.factors[-1].hurwitz) < 0
+    assert "Routh-Hurwitz" in compart("stability barve2022").stdout
+
+
+def test_gershgorin_proves_stability_or_nothing():
+    assert cm.stability(cm.load("anyanwu2022"))["Gershgorin discs at the endemic equilibrium"].verdict == "undecided"
+    sis = build("S: 9, I: 1", "", "S -> I: 0.01*I", "I -> S: 1")
+    assert cm.stability(sis)["Gershgorin discs at the disease-free equilibrium"].verdict == "holds"
+
+
+def test_global_stability_is_proved_where_the_conditions_hold():
+    assert global_verdicts(cm.load("enagi2019").scenario("high_control")) == ("holds", "holds")
+    assert global_verdicts(SIRS.with_values(beta=0.1)) == ("holds", "holds")
+    # With vaccination S can start above its disease-free value, and only ends below it.
+    assert global_verdicts(CASES["vaccination"][0]) == ("undecided", "holds")
+
+
+def test_a_backward_bifurcation_never_passes():
+    model = cm.load("leaky_vaccine")
+    assert global_verdicts(model) == ("fails", "fails")
+    assert "holds" not in global_verdicts(model.with_values(beta=6))
+    assert global_verdicts(sir().with_values(beta=0.1)) == ("fails", "fails")
+
+
+def test_sampling_proves_nothing():
+    result = cm.stability(build("X: 1, Y: 1", "", "-> X: exp(Y) - Y", "X ->: 1", "Y ->: 1"))
+    assert result["positivity"].verdict == "undecided"
+
+
+@settings(max_examples=12)
+@given(seeds)
+def test_factors_and_verdicts_agree_with_brute_force(seed):
+    model = random_model(seed, closed=seed % 2)
+    result, dfe = cm.stability(model), list(cm.disease_free_equilibrium(model).values())
+    product = np.poly1d([1])
+    for factor in result.factors:
+        product *= np.poly1d([1, *factor.coefficients])
+    assert product.coefficients == pytest.approx(np.poly(cm.jacobian(model)(0, dfe)), abs=1e-9)
+    assert result["positivity"].verdict == result["invariant region"].verdict == "holds"
+    if "holds" in global_verdicts(model):
+        assert cm.simulate(model.until(50_000)).trajectory.final_state == pytest.approx(dfe, abs=1e-4)
