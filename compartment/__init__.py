@@ -13,12 +13,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.disease_free import disease_free_equilibrium
+    from compartment.analysis.ensemble import ensemble
     from compartment.analysis.equations import equations
     from compartment.analysis.equilibria import equilibria
     from compartment.analysis.proportions import proportions
     from compartment.analysis.quantities import measure
     from compartment.analysis.reproduction import reproduction_number
     from compartment.analysis.run import run
+    from compartment.analysis.series import series
     from compartment.analysis.stability import stability
     from compartment.model.loading import load, loads, validate
     from compartment.model.model import Model
@@ -30,12 +32,14 @@ if TYPE_CHECKING:
 _MODULES = {
     "analysis.bifurcation": ["bifurcation"],
     "analysis.disease_free": ["disease_free_equilibrium"],
+    "analysis.ensemble": ["ensemble"],
     "analysis.equations": ["equations"],
     "analysis.equilibria": ["equilibria"],
     "analysis.proportions": ["proportions"],
     "analysis.quantities": ["measure"],
     "analysis.reproduction": ["reproduction_number"],
     "analysis.run": ["run"],
+    "analysis.series": ["series"],
     "analysis.stability": ["stability"],
     "model.loading": ["load", "loads", "validate"],
     "model.model": ["Model"],
@@ -54,6 +58,7 @@ __all__ = [
     "bifurcation",
     "diagram",
     "disease_free_equilibrium",
+    "ensemble",
     "equations",
     "equilibria",
     "jacobian",
@@ -64,6 +69,7 @@ __all__ = [
     "reproduction_number",
     "rhs",
     "run",
+    "series",
     "simulate",
     "stability",
     "validate",

@@ -8,6 +8,7 @@ from functools import cached_property
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.equilibria import stable_endemic
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_at
+from compartment.analysis.series import coefficient
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Array, value_of
 from compartment.expression.printing import as_text
@@ -116,6 +117,8 @@ class Measurer:
                 return self.trajectory.peak(inline(args[0]))[0]
             case "total":
                 return float(self.trajectory.integral(integrand(model, args[0]), [model.time.end])[0])
+            case "series":
+                return coefficient(model, inline(args[0]), self.value(args[1]))
             case "under":
                 return self.under(args[0].value).value(args[1])
         raise TypeError(f"no rule for {call.value}")

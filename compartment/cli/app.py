@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from compartment import __version__
-from compartment.cli import authoring, running, thresholds
+from compartment.cli import approximations, authoring, running, thresholds
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import guarded
 
@@ -17,7 +17,7 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
-    "Run a model": {"run": running.run, "diagram": running.diagram, "equations": running.equations},
+    "Run a model": {"run": running.run, "diagram": running.diagram, "equations": running.equations, "series": approximations.series},
     "Analyse the threshold": {
         "r0": thresholds.r0,
         "equilibria": thresholds.equilibria,

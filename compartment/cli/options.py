@@ -27,6 +27,9 @@ Until = Annotated[str | None, typer.Option("--until", metavar="T", help="The end
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="The seed of anything random.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The folder for the files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and write files only with --out.")]
+Scenarios = Annotated[
+    list[str] | None, typer.Option("--scenarios", metavar="A,B", help="The scenarios to draw together.")
+]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")]
 
 
@@ -70,6 +73,11 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def listed(texts: list[str] | None) -> list[str]:
+    """Names from an option that may be repeated, or hold several with commas."""
+    return [part.strip() for text in texts or () for part in text.split(",") if part.strip()]
 
 
 def assignment(text: str, option: str, example: str) -> tuple[str, str]:

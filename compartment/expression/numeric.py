@@ -17,7 +17,7 @@ from compartment.expression.tree import COMPARISONS, Expr, fold, walk
 Array = NDArray[Any]
 Values = Mapping[Expr, Any]
 
-_ON_ARRAYS: dict[str, Any] = {
+ON_ARRAYS: dict[str, Any] = {
     "add": lambda *terms: reduce(operator.add, terms),
     "mul": lambda *factors: reduce(operator.mul, factors),
     "neg": operator.neg,
@@ -67,8 +67,8 @@ def as_float(value: Fraction) -> float:
         return math.inf if value > 0 else -math.inf
 
 
-def evaluate(roots: Sequence[Expr], values: Values) -> Array:
-    """One row for each root. Values may be arrays; what is undefined comes out as NaN or infinity."""
+def evaluate_each(roots: Sequence[Expr], values: Values) -> list[Any]:
+    """Values may be arrays. What is undefined comes out as NaN or infinity."""
 
     def visit(node: Expr, args: list[Any]) -> Any:
         if node.op == "number":
@@ -77,11 +77,16 @@ def evaluate(roots: Sequence[Expr], values: Values) -> Array:
             return np.asarray(values[node], dtype=float)
         if node.op == "mul" and node.args[-1].op == "inv" and node.args[-1].args[0].op == "number":
             # A true division, so that 49/49 is exactly 1.
-            return _ON_ARRAYS["mul"](*args[:-1]) / as_float(node.args[-1].args[0].value)
-        return _ON_ARRAYS[node.op](*args)
+            return ON_ARRAYS["mul"](*args[:-1]) / as_float(node.args[-1].args[0].value)
+        return ON_ARRAYS[node.op](*args)
 
     with np.errstate(all="ignore"):
-        rows = fold(roots, visit)
+        return fold(roots, visit)
+
+
+def evaluate(roots: Sequence[Expr], values: Values) -> Array:
+    """One row for each root, all as wide as the values."""
+    rows = evaluate_each(roots, values)
     shapes = {value.shape for value in values.values() if isinstance(value, np.ndarray)}
     result = np.empty((len(rows), *np.broadcast_shapes(*shapes)))
     for place, row in enumerate(rows):

@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
+# Operations with a kink or a jump.
+KINKS = CONDITIONS | {"floor", "mod", "min", "max", "abs", "where"}
 
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 

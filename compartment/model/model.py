@@ -19,6 +19,7 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, Expr, name, number
 from compartment.model.infection import Infection, infer_infection
+from compartment.model.settings import overridden, resolved
 from compartment.model.slips import find_slips
 from compartment.model.system import System
 from compartment.problems import Code, InputError, Problem, Problems
@@ -141,26 +142,18 @@ class Model(Result):
         return replace(self, time=span, unapplied=self.unapplied and self.unapplied.until(end))
 
     def changed(self, changes: Mapping[str, Formula]) -> Model:
-        settings = dict(self.settings)
-        for key, formula in changes.items():
-            (expr,) = substitute([formula.expr], {name(key): self.settings[key].expr})
-            settings[key] = Formula(expr, formula.position)
         unapplied = self.unapplied and self.unapplied.changed(changes)
-        return replace(self, settings=settings, unapplied=unapplied)._checked()
+        return replace(self, settings=overridden(self.settings, changes), unapplied=unapplied)._checked()
 
     def resolved(self, free: frozenset[str] = frozenset()) -> dict[str, Expr]:
         """Each parameter and initial value, written out until only the ``free`` names are left."""
-        positions = {key: formula.position for key, formula in self.settings.items()}
-        done: dict[Expr, Expr] = {}
-        for key in dependency_order(uses(self.settings), positions):
-            done[name(key)] = name(key) if key in free else substitute([self.settings[key].expr], done)[0]
-        return {key: done[name(key)] for key in self.settings}
+        return resolved(self.settings, free)
 
     def direction(self, key: str) -> dict[Expr, Expr]:
         """How fast each parameter and initial value changes with one of them, which others may follow."""
-        resolved = self.resolved(frozenset({key}))
-        slopes = evaluate(directional(list(resolved.values()), {name(key): ONE}), {name(key): self._numbers[key]})
-        return {name(text): number(float(slope)) for text, slope in zip(resolved, np.nan_to_num(slopes), strict=True)}
+        formulas = self.resolved(frozenset({key}))
+        slopes = evaluate(directional(list(formulas.values()), {name(key): ONE}), {name(key): self._numbers[key]})
+        return {name(text): number(float(slope)) for text, slope in zip(formulas, np.nan_to_num(slopes), strict=True)}
 
     def values(self, state: Any = None, time: Any = None) -> dict[Expr, Any]:
         """What to evaluate an expression with: at the start, unless a state or a time is given."""
@@ -171,8 +164,8 @@ class Model(Result):
 
     @cached_property
     def _numbers(self) -> dict[str, float]:
-        resolved = self.resolved()
-        return dict(zip(resolved, evaluate(list(resolved.values()), {}).tolist(), strict=True))
+        formulas = self.resolved()
+        return dict(zip(formulas, evaluate(list(formulas.values()), {}).tolist(), strict=True))
 
     def _checked(self) -> Model:
         problems = Problems()

@@ -12,15 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartment.expression.algebra import divide, multiply, substitute, subtract
-from compartment.expression.calculus import derivative
+from compartment.expression.algebra import divide, multiply, negate, substitute, subtract, where
+from compartment.expression.calculus import derivative, is_affine
 from compartment.expression.intervals import enclose
-from compartment.expression.numeric import Array, Values
-from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, names_in, walk
+from compartment.expression.numeric import Array, Values, evaluate
+from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, name, names_in, walk
 from compartment.problems import Code, InputError
 from compartment.solve.functions import CLOCK
 
 MAX_SWITCHES = 100_000
+# Between switches, rates that change with time are followed in at least this many steps.
+STEPS_WHEN_TIMED = 200
 _RESOLUTION = 1e-14
 
 
@@ -52,6 +54,9 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
             frozen[node] = subtract(value, multiply(period, *substitute(signals[-1:], {TIME: CLOCK})))
         elif node.op in ("min", "max", "abs"):
             signals.append(Expr("lt", (*node.args, ZERO)[:2]))
+            first, *rest = substitute(node.args, frozen)
+            sides = (first, *rest) if node.op == "min" else (*(rest or [negate(first)]), first)
+            frozen[node] = where(*substitute(signals[-1:], {TIME: CLOCK}), *sides)
         elif node.op in ("exp", "inv"):
             # A smooth pulse, such as a Gaussian, peaks where its argument turns.
             signals.append(Expr("lt", (derivative(node.args[0], TIME), ZERO)))
@@ -71,8 +76,30 @@ def switch_times(signals: Sequence[Expr], values: Values, start: float, end: flo
     return times[1:]
 
 
+def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:
+    """The start, each switch and the end. Where values are arrays that move a switch, a row for each run."""
+    moved = dependents(signals, [leaf for leaf, value in values.items() if np.ndim(value)])
+    shared = [start, *switch_times([s for s in signals if s not in moved], values, start, end), end]
+    columns: list[Array] = []
+    for signal in (signal for signal in signals if signal in moved):
+        if signal.op in COMPARISONS and is_affine(signal.args, [TIME]):
+            gap = subtract(*signal.args)
+            offset, slope = evaluate([gap, derivative(gap, TIME)], {**values, TIME: 0.0})
+            with np.errstate(all="ignore"):
+                columns.append(np.nan_to_num(-offset / slope, nan=end).clip(start, end)[:, None])
+        else:
+            leaves = [name(text) for text in names_in(signal)]
+            cases, owners = np.unique(np.nan_to_num(evaluate(leaves, values)).T, axis=0, return_inverse=True)
+            found = [switch_times([signal], dict(zip(leaves, case, strict=True)), start, end) for case in cases]
+            longest = max(map(len, found))
+            columns.append(np.array([times + [end] * (longest - len(times)) for times in found])[owners.ravel()])
+    if not columns:
+        return np.array(shared)
+    return np.sort(np.hstack([np.tile(shared, (len(columns[0]), 1)), *columns]), axis=1)
+
+
 def _brackets(signal: Expr, values: Values, start: float, end: float, width: float) -> Array:
-    fixed = {leaf: (values[leaf],) * 2 for leaf in (Expr("name", value=text) for text in names_in(signal))}
+    fixed = {leaf: (values[leaf],) * 2 for leaf in (name(text) for text in names_in(signal))}
     low, high = np.array([start]), np.array([end])
     while low.size:
         ((least, most),) = enclose([signal], {**fixed, TIME: (low, high)})

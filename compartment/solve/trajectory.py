@@ -17,10 +17,9 @@ from compartment.expression.tree import ONE, TIME, Expr
 from compartment.model.model import Model
 from compartment.solve.functions import CLOCK, VectorField
 from compartment.solve.stepping import RTOL, Steps, integrate_stretch
-from compartment.solve.switches import find_switches, switch_times
+from compartment.solve.switches import STEPS_WHEN_TIMED, find_switches, switch_times
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
-_STEPS_WHEN_TIMED = 200
 _PEAKS_REFINED = 8
 
 
@@ -39,7 +38,7 @@ class Trajectory:
         system, span, values = model.system, model.time, model.values()
         signals, derivatives = find_switches(system.derivatives, system.states)
         stops = [span.start, *switch_times(signals, values, span.start, span.end), span.end]
-        max_step = (span.end - span.start) / _STEPS_WHEN_TIMED if system.depends_on_time else np.inf
+        max_step = (span.end - span.start) / STEPS_WHEN_TIMED if system.depends_on_time else np.inf
         self.stretches: list[Stretch] = []
         state = model.initial_state
         for start, end in pairwise(stops):
@@ -84,7 +83,7 @@ class Trajectory:
         """Edges between which the expression is smooth, and Gauss points inside each pair."""
         signals = find_switches((expr,), self.model.system.states).signals
         own = switch_times(signals, self.model.values(), self.start, self.end)
-        even = np.linspace(self.start, self.end, _STEPS_WHEN_TIMED)
+        even = np.linspace(self.start, self.end, STEPS_WHEN_TIMED)
         edges = np.unique(np.concatenate([self.step_times, own, even, more]))
         return edges, (edges[1:] + edges[:-1])[:, None] / 2 + np.diff(edges)[:, None] / 2 * _NODES
 

@@ -65,6 +65,10 @@ class Namespace:
             raise InputError.of(Code.MISPLACED_NAME, message, hint, word.position)
         return word.text
 
+    def given(self, text: str, *kinds: Kind) -> str:
+        """As ``lookup``, for a name from an option or an argument."""
+        return self.lookup(Scalar.given(text, f"the {kinds[0]}"), *kinds)
+
     def unknown(self, word: Scalar, known: Collection[str], what: str = "name") -> Problem:
         ending = suggest(word.text, known)
         if word.text == "e":
@@ -143,6 +147,8 @@ def uses(formulas: Mapping[str, Formula]) -> dict[str, list[str]]:
 
 def dependency_order(needs: Mapping[str, Collection[str]], positions: Mapping[str, Position | None]) -> list[str]:
     """The keys of ``needs``, each after those it needs, and otherwise as they were given."""
+    if not any(other in needs for others in needs.values() for other in others):
+        return list(needs)
     graph = nx.DiGraph()
     graph.add_nodes_from(needs)
     graph.add_edges_from((other, name) for name, others in needs.items() for other in others if other in needs)

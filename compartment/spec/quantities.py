@@ -30,6 +30,7 @@ SIGNATURES: dict[str, tuple[Slot, ...]] = {
     "peak": (Slot.STATE,),
     "peak_time": (Slot.STATE,),
     "total": (Slot.FLOW,),
+    "series": (Slot.STATE, Slot.QUANTITY),
     "under": (Slot.SCENARIO, Slot.QUANTITY),
 }
 R0 = Expr("call", (), "reproduction_number")

@@ -1,0 +1,199 @@
+"""Quantities for one chunk of runs: together where that can be done, and otherwise run by run."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from compartment.analysis.ensemble.batch import Batch
+from compartment.analysis.ensemble.steady import Guides, Solved, disease_free_states, endemic_states, thresholds
+from compartment.analysis.quantities import Measurer, integrand, separate
+from compartment.expression.numeric import Array, evaluate_each
+from compartment.expression.tree import TIME, Expr, walk
+from compartment.problems import CompartError
+from compartment.solve.taylor.driver import Integrator, Request, Runs, integrator, order_for
+from compartment.solve.taylor.tape import NotSmoothError
+from compartment.solve.trajectory import Trajectory
+
+_ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
+
+
+@dataclass
+class Job:
+    """What all chunks of an ensemble share."""
+
+    whole: Batch
+    quantities: Sequence[Expr]
+    curves: Sequence[Expr]
+    times: Array
+    rtol: float
+    cancel: Array = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
+    guides: dict[str, Guides] = field(default_factory=dict)
+    # How many runs have been done one by one, for the progress bar.
+    singles: int = 0
+
+    def guide(self, scenario: str) -> Guides:
+        return self.guides.setdefault(scenario, Guides(self.whole.under(scenario) if scenario else self.whole))
+
+
+class Measures:
+    def __init__(self, job: Job, batch: Batch, implicit: Array | None = None) -> None:
+        self.job, self.batch, self.model = job, batch, batch.model
+        self.implicit = np.zeros(batch.count, dtype=bool) if implicit is None else implicit
+        self.known: dict[Expr, Array] = {}
+
+    def all(self) -> tuple[list[Array], list[Array]]:
+        with np.errstate(all="ignore"):
+            curves = self._trajectories(self.job.quantities, self.job.curves, self.job.times)
+            return [self.value(quantity) for quantity in self.job.quantities], curves
+
+    def value(self, quantity: Expr) -> Array:
+        self._trajectories([quantity])
+        arithmetic, calls = separate(self.model, quantity)
+        measured = {placeholder: self._call(call) for placeholder, call in calls.items()}
+        (result,) = self.batch.rows([arithmetic], self.batch.values | measured)
+        return np.where(np.isfinite(result) & ~self.batch.invalid, result, np.nan)
+
+    def _call(self, call: Expr) -> Array:
+        if call not in self.known:
+            if call.value == "under":
+                result = Measures(self.job, self.batch.under(call.args[0].value), self.implicit).value(call.args[1])
+            elif call.value == "at":
+                result = self._at_own_times(call)
+            else:
+                result, doubtful = self._steady(call)
+                self._one_by_one(doubtful, lambda run, single: result.put(run, single.value(call)))
+            self.known[call] = result
+        return self.known[call]
+
+    @cached_property
+    def _disease_free(self) -> Solved:
+        return disease_free_states(self.batch, self.job.guide(self.batch.scenario).disease_free)
+
+    @cached_property
+    def _endemic(self) -> Solved:
+        return endemic_states(self.batch, self.job.guide(self.batch.scenario).endemic)
+
+    def _steady(self, call: Expr) -> Solved:
+        batch, system = self.batch, self.model.system
+        if call.value in ("reproduction_number", "growth_rate") and self.model.infected:
+            guide = self.job.guide(batch.scenario).disease_free
+            return thresholds(batch, guide, self._disease_free, growth=call.value == "growth_rate")
+        if call.value in ("dfe", "endemic"):
+            states, doubtful = self._disease_free if call.value == "dfe" else self._endemic
+            (row,) = batch.rows([system.inline(call.args[0])], batch.values | dict(zip(system.states, states, strict=True)))
+            return Solved(np.where(np.isfinite(states).any(axis=0), row, np.nan), doubtful)
+        return Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
+
+    def _one_by_one(self, runs: Array, do: Callable[[int, Measurer], Any]) -> None:
+        for run in np.flatnonzero(runs & ~self.batch.invalid).tolist():
+            if self.job.cancel[0]:
+                return
+            self.job.singles += 1
+            with contextlib.suppress(CompartError):
+                do(run, Measurer(self.batch.single(run)))
+
+    def _trajectories(self, quantities: Iterable[Expr], curves: Sequence[Expr] = (), times: Any = ()) -> list[Array]:
+        """One pass of the integrator serves every measure of the run, and the curves."""
+        calls = [call for quantity in quantities for call in separate(self.model, quantity)[1].values()]
+        calls = [call for call in dict.fromkeys(calls) if call.value in _ON_A_TRAJECTORY and call not in self.known]
+        moments = {call: self._shared_time(call.args[1]) for call in calls if call.value == "at"}
+        calls = [call for call in calls if moments.get(call, 0.0) is not None]
+        if not calls and not curves:
+            return []
+        grid = np.unique([*times, *(time for time in moments.values() if time is not None)])
+        exprs = {call: integrand(self.model, call.args[0]) for call in calls}
+        totals = [curve.args[0] for curve in curves if curve.op == "call"]
+        integrands = [*(exprs[c] for c in calls if c.value == "total"), *(integrand(self.model, x) for x in totals)]
+        sampled = [*(exprs[c] for c in calls if c.value in ("final", "at")), *(x for x in curves if x.op != "call")]
+        maxima = [exprs[call] for call in calls if call.value.startswith("peak")]
+        request = Request(tuple(dict.fromkeys(integrands)), tuple(dict.fromkeys(maxima)), self._states_in(sampled))
+        runs = self._integrate(request, grid)
+        for call in calls:
+            if call.value == "total":
+                self.known[call] = runs.records[:, 0, len(request.recorded) + request.integrands.index(exprs[call])]
+            elif call.value.startswith("peak"):
+                self.known[call] = runs.peaks[:, request.maxima.index(exprs[call]), int(call.value == "peak_time")]
+            else:
+                time = moments.get(call, self.model.time.end)
+                column = 1 + np.searchsorted(grid, time) if call in moments else 0  # type: ignore[arg-type]
+                self.known[call] = self._sample(exprs[call], request, runs, column, time)
+        columns = 1 + np.searchsorted(grid, times)
+        return [
+            runs.records[:, columns, len(request.recorded) + request.integrands.index(integrand(self.model, curve.args[0]))]
+            if curve.op == "call"
+            else self._sample(curve, request, runs, columns, np.asarray(times)[:, None]).T
+            for curve in curves
+        ]
+
+    def _states_in(self, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
+        used = set(walk(exprs))
+        return tuple(state for state in self.model.system.states if state in used)
+
+    def _sample(self, expr: Expr, request: Request, runs: Runs, columns: Any, time: Any) -> Array:
+        states = {state: runs.records[:, columns, place].T for place, state in enumerate(request.recorded)}
+        (result,) = evaluate_each([expr], self.batch.values | states | {TIME: time})
+        return np.where(runs.unfinished, np.nan, np.broadcast_to(result, (*np.shape(columns), self.batch.count)))
+
+    def _shared_time(self, quantity: Expr) -> float | None:
+        arithmetic, calls = separate(self.model, quantity)
+        time = np.nan if calls else evaluate_each([arithmetic], self.batch.values)[0]
+        return float(time) if not np.ndim(time) and self.model.time.start <= time <= self.model.time.end else None
+
+    def _at_own_times(self, call: Expr) -> Array:
+        span, expr = self.model.time, self.model.system.inline(call.args[0])
+        times = self.value(call.args[1])
+        inside = (times >= span.start) & (times <= span.end)
+        request = Request(recorded=self._states_in([expr]))
+        runs = self._integrate(request, np.where(inside, times, span.start)[:, None])
+        return np.where(inside, self._sample(expr, request, runs, 1, times), np.nan)
+
+    def _integrate(self, request: Request, times: Array) -> Runs:
+        batch, span = self.batch, self.model.time
+        if compiled := self._compiled(request):
+            runs = compiled(batch.values, batch.count, span, times, self.job.rtol, self.job.cancel)
+        else:
+            shape = (batch.count, 1 + times.shape[-1], len(request.recorded) + len(request.integrands))
+            everyone = np.ones(batch.count, dtype=bool)
+            runs = Runs(np.empty((batch.count, len(request.maxima), 2)), np.empty(shape), everyone, ~everyone)
+        runs.unfinished |= batch.invalid
+        if runs.unfinished.any():
+            runs.peaks[runs.unfinished] = runs.records[runs.unfinished] = np.nan
+
+        def solve_implicitly(run: int, single: Measurer) -> None:
+            self.implicit[run] = True
+            trajectory = Trajectory(single.model, max(self.job.rtol / 100, 1e-12))
+            if trajectory.finished:
+                moments = np.append(times[run] if times.ndim > 1 else times, span.end)
+                rows = [*trajectory.sample(request.recorded, moments), *(trajectory.integral(x, moments) for x in request.integrands)]
+                runs.records[run] = np.roll(np.reshape(rows, (-1, len(moments))).T, 1, axis=0)
+                runs.peaks[run] = np.reshape([trajectory.peak(x)[::-1] for x in request.maxima], (-1, 2))
+                runs.unfinished[run] = False
+
+        self._one_by_one(runs.unfinished & ~runs.blown_up, solve_implicitly)
+        return runs
+
+    def _compiled(self, request: Request) -> Integrator | None:
+        try:
+            with _COMPILING:
+                return integrator(self.model.system, request, order_for(self.job.rtol))
+        except NotSmoothError:
+            return None
+        except (ImportError, OSError, RuntimeError) as error:
+            _warn_once(f"Machine code could not be generated ({error}), so SciPy solves each run, more slowly.")
+            return None
+
+
+_COMPILING = threading.Lock()
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, stacklevel=2)

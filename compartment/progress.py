@@ -1,0 +1,29 @@
+"""A progress bar for long work. It appears on a terminal, and only after two seconds."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+_PATIENCE = 2.0
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with how much has been done so far."""
+    begin, bars = time.monotonic(), []
+    with ExitStack() as stack:
+
+        def report(done: int) -> None:
+            if not bars and time.monotonic() - begin > _PATIENCE and sys.stderr and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import Progress
+
+                bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
+                bars.append((bar, bar.add_task(label, total=total)))
+            for bar, task in bars:
+                bar.update(task, completed=done)
+
+        yield report

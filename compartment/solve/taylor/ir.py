@@ -1,0 +1,196 @@
+"""Writing LLVM IR as text, on vectors with one run in each lane, and compiling it for this processor."""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from itertools import count
+from typing import Any
+
+_TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
+_INTRINSICS = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
+_LOCK = threading.Lock()
+
+
+class Module:
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.real, self.whole, self.mask = (f"<{width} x {kind}>" for kind in ("double", "i64", "i1"))
+        self.declarations: dict[str, None] = {}
+        self.functions: list[Function] = []
+
+    def function(self, name: str, **parameters: str) -> Function:
+        self.functions.append(Function(self, name, parameters))
+        return self.functions[-1]
+
+    def __str__(self) -> str:
+        # Windows wants large stack frames probed, and has no routine here to do it.
+        attributes = 'attributes #0 = { nounwind "probe-stack"="inline-asm" "min-legal-vector-width"="1024" }'
+        return "\n".join([*self.declarations, *map(str, self.functions), attributes])
+
+
+class Function:
+    """Values are the names of registers. ``%work`` points to the vectors that outlive a step."""
+
+    def __init__(self, module: Module, name: str, parameters: dict[str, str]) -> None:
+        self.module, self.name, self.parameters = module, name, parameters
+        self.real, self.whole, self.mask = module.real, module.whole, module.mask
+        self.lines: list[str] = []
+        self._names = count()
+
+    def __str__(self) -> str:
+        head = ", ".join(f"{kind} %{name}" for name, kind in self.parameters.items())
+        return "\n".join([f"define void @{self.name}({head}) #0 {{", *self.lines, "ret void", "}"])
+
+    def do(self, instruction: str) -> str:
+        register = f"%r{next(self._names)}"
+        self.lines.append(f"{register} = {instruction}")
+        return register
+
+    def call(self, other: Function, *args: object) -> None:
+        typed = (f"{kind.split()[0]} {arg}" for kind, arg in zip(other.parameters.values(), args, strict=True))
+        self.lines.append(f"call void @{other.name}({', '.join(typed)})")
+
+    # Numbers
+
+    def scalar(self, value: float) -> str:
+        return "0x" + struct.pack(">d", value).hex().upper()
+
+    def splat(self, value: float) -> str:
+        return f"splat (double {self.scalar(value)})"
+
+    def spread(self, scalar: str) -> str:
+        first = self.do(f"insertelement {self.real} poison, double {scalar}, i32 0")
+        return self.do(f"shufflevector {self.real} {first}, {self.real} poison, <{self.module.width} x i32> zeroinitializer")
+
+    def arithmetic(self, instruction: str, *args: str) -> str:
+        return self.do(f"{instruction} {self.real} {', '.join(args)}")
+
+    def intrinsic(self, name: str, *args: str) -> str:
+        full = f"@llvm.{_INTRINSICS.get(name, name)}.v{self.module.width}f64"
+        self.module.declarations[f"declare {self.real} {full}({', '.join([self.real] * len(args))})"] = None
+        return self.do(f"call {self.real} {full}({', '.join(f'{self.real} {arg}' for arg in args)})")
+
+    def test(self, op: str, a: str, b: str) -> str:
+        return self.do(f"fcmp {_TESTS[op]} {self.real} {a}, {b}")
+
+    def logic(self, op: str, a: str, b: str) -> str:
+        return self.do(f"{op} {self.mask} {a}, {b}")
+
+    def select(self, mask: str, a: str, b: str, kind: str = "") -> str:
+        return self.do(f"select {self.mask} {mask}, {kind or self.real} {a}, {kind or self.real} {b}")
+
+    def integer(self, op: str, a: object, b: object) -> str:
+        return self.do(f"{op} i64 {a}, {b}")
+
+    # Memory
+
+    def address(self, base: str, index: object, kind: str = "double") -> str:
+        return self.do(f"getelementptr {kind}, ptr {base}, i64 {index}")
+
+    def read(self, base: str, index: object, kind: str = "double") -> str:
+        return self.do(f"load {kind}, ptr {self.address(base, index, kind)}, align 8")
+
+    def write(self, base: str, index: object, value: object, kind: str = "double") -> None:
+        self.lines.append(f"store {kind} {value}, ptr {self.address(base, index, kind)}, align 8")
+
+    def load(self, slot: object, kind: str = "") -> str:
+        return self.read("%work", slot, kind or self.real)
+
+    def store(self, slot: object, value: str, kind: str = "") -> None:
+        self.write("%work", slot, value, kind or self.real)
+
+    def lane(self, slot: object, lane: str) -> str:
+        """The index of one lane of a slot, for ``read`` and ``write`` on ``%work``."""
+        return self.integer("add", self.integer("mul", slot, self.module.width), lane)
+
+    # Control
+
+    def _label(self) -> str:
+        return f"b{next(self._names)}"
+
+    @contextmanager
+    def when(self, condition: str) -> Iterator[None]:
+        then, after = self._label(), self._label()
+        self.lines += [f"br i1 {condition}, label %{then}, label %{after}", f"{then}:"]
+        yield
+        self.lines += [f"br label %{after}", f"{after}:"]
+
+    @contextmanager
+    def repeat(self, condition: Callable[[], str]) -> Iterator[None]:
+        head = self._label()
+        self.lines += [f"br label %{head}", f"{head}:"]
+        with self.when(condition()):
+            yield
+            self.lines += [f"br label %{head}", f"{self._label()}:"]
+
+    @contextmanager
+    def _iterate(self, first: object, goes_on: Callable[[str], str], step: str) -> Iterator[str]:
+        before, head, latch = self._label(), self._label(), self._label()
+        following = f"%{latch}.next"
+        self.lines += [f"br label %{before}", f"{before}:", f"br label %{head}", f"{head}:"]
+        value = self.do(f"phi i64 [{first}, %{before}], [{following}, %{latch}]")
+        with self.when(goes_on(value)):
+            yield value
+            self.lines += [f"br label %{latch}", f"{latch}:"]
+            less = self.integer("sub", value, 1)
+            self.lines += [f"{following} = {step.format(value, less)}", f"br label %{head}", f"{self._label()}:"]
+
+    def loop(self, first: object, end: object) -> Any:
+        return self._iterate(first, lambda index: self.integer("icmp slt", index, end), "add i64 {0}, 1")
+
+    def bits(self, mask: str) -> str:
+        width = self.module.width
+        return self.do(f"zext i{width} {self.do(f'bitcast {self.mask} {mask} to i{width}')} to i64")
+
+    def any(self, mask: str) -> str:
+        return self.integer("icmp ne", self.bits(mask), 0)
+
+    @contextmanager
+    def lanes(self, mask: str) -> Iterator[str]:
+        """Each lane in which the mask is set."""
+        self.module.declarations["declare i64 @llvm.cttz.i64(i64, i1)"] = None
+        with self._iterate(self.bits(mask), lambda left: self.integer("icmp ne", left, 0), "and i64 {0}, {1}") as left:
+            yield self.do(f"call i64 @llvm.cttz.i64(i64 {left}, i1 true)")
+
+
+@cache
+def _processor() -> tuple[Any, str, Any]:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if sys.platform == "win32":
+        runtime = ctypes.CDLL("ucrtbase")
+        for function in ("exp", "log", "sin", "cos", "pow", "floor", "fmin", "fmax"):
+            llvm.add_symbol(function, ctypes.cast(getattr(runtime, function), ctypes.c_void_p).value)
+    return llvm, llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+
+
+def native_width() -> int:
+    """How many doubles this processor's vectors hold."""
+    features = _processor()[2]
+    return 8 if features.get("avx512f") else 4 if features.get("avx") else 2
+
+
+def compile_function(function: Function) -> Any:
+    """Machine code for the function and its module. Calling it releases the interpreter's lock."""
+    with _LOCK:
+        llvm, name, features = _processor()
+        target = llvm.Target.from_triple(llvm.get_process_triple())
+        machine = target.create_target_machine(cpu=name, features=features.flatten(), opt=2, jit=True)
+        module = llvm.parse_assembly(str(function.module))
+        module.verify()
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+    kinds = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
+    signature = ctypes.CFUNCTYPE(None, *(kinds[kind.split()[0]] for kind in function.parameters.values()))
+    compiled = signature(engine.get_function_address(function.name))
+    # The code lives as long as its engine.
+    compiled.engine = engine  # type: ignore[attr-defined]
+    return compiled

@@ -1,0 +1,239 @@
+"""The integrator's code: the loop over runs, the step rule, peaks and output times.
+
+Each lane carries one run, and takes the next as soon as it ends. Lanes never mix, so a run's
+result does not depend on its neighbours.
+"""
+
+from __future__ import annotations
+
+import math
+
+from compartment.solve.taylor.ir import Function, Module
+from compartment.solve.taylor.jet import Layout, jet_function
+from compartment.solve.taylor.tape import Tape
+
+_PEAK_PANELS = 4
+_PEAK_ITERATIONS = 10
+_TOO_LARGE = 1e200
+
+
+class Kernel:
+    """A run's row of ``out`` is its status (0 if it ended), each peak's height and time, the recorded
+    states at the end, and then those at each output time. A run that stops early has its largest
+    state as its status.
+
+    ``resets`` lists (slot, offset, stride) triples: where in ``data`` a new run finds its own values.
+    """
+
+    def __init__(self, tape: Tape, order: int, width: int) -> None:
+        self.tape, self.order, self.width = tape, order, width
+        self.count = len(tape.derivatives)
+        layout = self.layout = Layout(tape, order)
+        self.floors, self.peaks = layout.reserve(self.count), layout.reserve(2 * len(tape.watched))
+        self.stop, self.output, self.steps, self.largest, self.values = (layout.reserve() for _ in range(5))
+        self.run, self.stop_index, self.output_index, self.taken = (layout.reserve() for _ in range(4))
+        self.scratch = layout.reserve(3)
+        module = Module(width)
+        self.jet = jet_function(module, tape, layout)
+        integers = ("runs", "reset_count", "record_count", "stop_count", "stop_stride", "time_stride", "row")
+        pointers = ("work", "data", "resets", "records", "stops", "times", "out", "cancel")
+        self.code = module.function(
+            "integrate",
+            **dict.fromkeys(integers, "i64"),
+            **dict.fromkeys(pointers, "ptr noalias"),
+            **dict.fromkeys(("rtol", "max_step", "budget"), "double"),
+        )
+        self._main(self.code)
+
+    def _main(self, code: Function) -> None:
+        with code.loop(0, self.width) as lane:
+            self._refill(lane)
+        shift = code.integer("sub", code.do("bitcast double %rtol to i64"), 1023 << 52)
+        tolerance = code.spread(code.do(f"sitofp i64 {code.integer('ashr', shift, 32)} to double"))
+        max_step, budget = code.spread("%max_step"), code.spread("%budget")
+        with code.repeat(lambda: code.any(self._active())):
+            code.call(self.jet, "%work")
+            now, stop = code.load(self.layout.time), code.load(self.stop)
+            step = code.intrinsic("min", self._step(tolerance), max_step)
+            left = code.arithmetic("fsub", stop, now)
+            arrives = code.test("ge", step, left)
+            step = code.select(arrives, left, step)
+            then = code.select(arrives, stop, code.arithmetic("fadd", now, step))
+            for place, series in enumerate(self.tape.watched):
+                self._watch(self.layout.series(series), self.peaks + 2 * place, now, step)
+            self._record(now, then)
+            with code.loop(0, self.count) as state:
+                first = code.integer("mul", state, self.order + 1)
+                code.store(first, self._polynomial(first, self.order, step))
+            steps = code.arithmetic("fadd", code.load(self.steps), code.splat(1))
+            code.store(self.steps, steps)
+            code.store(self.layout.time, then)
+            moved = code.logic("or", arrives, code.test("gt", then, now))
+            sound = code.logic("and", code.test("le", steps, budget), code.test("lt", code.load(self.largest), code.splat(_TOO_LARGE)))
+            stuck = code.logic("xor", code.logic("and", moved, sound), "splat (i1 true)")
+            active = self._active()
+            with code.lanes(code.logic("and", active, stuck)) as lane:
+                code.write(self._row(lane), 0, code.do(f"fadd double {self._get(self.largest, lane)}, {code.scalar(1e-300)}"))
+                self._refill(lane)
+            with code.lanes(code.logic("and", code.logic("and", active, arrives), sound)) as lane:
+                self._arrive(lane)
+
+    def _active(self) -> str:
+        return self.code.test("lt", self.code.load(self.stop), self.code.splat(math.inf))
+
+    def _get(self, slot: object, lane: str, kind: str = "double") -> str:
+        return self.code.read("%work", self.code.lane(slot, lane), kind)
+
+    def _set(self, slot: object, lane: str, value: object, kind: str = "double") -> None:
+        self.code.write("%work", self.code.lane(slot, lane), value, kind)
+
+    def _row(self, lane: str) -> str:
+        return self.code.address("%out", self.code.integer("mul", self._get(self.run, lane, "i64"), "%row"))
+
+    def _listed(self, table: str, lane: str, index: object) -> str:
+        """An entry of this lane's stops or output times."""
+        first = self.code.integer("mul", self._get(self.run, lane, "i64"), f"%{table}_stride")
+        return self.code.read(f"%{table}s", self.code.integer("add", first, index))
+
+    def _polynomial(self, first: object, degree: int, x: str, derivative: int = 0) -> str:
+        code, total = self.code, ""
+        for k in range(degree, derivative - 1, -1):
+            term = code.load(code.integer("add", first, k))
+            term = code.arithmetic("fmul", term, code.splat(math.perm(k, derivative))) if derivative else term
+            total = code.intrinsic("fmuladd", total, x, term) if total else term
+        return total
+
+    def _step(self, tolerance: str) -> str:
+        """The longest step at which each state's last two terms are small beside that state.
+
+        A float's bits, read as an integer, are nearly its logarithm. So ratios become differences
+        and roots become divisions, at a few per cent of the step.
+        """
+        code, whole = self.code, self.code.whole
+
+        def bits(value: str) -> str:
+            return code.do(f"bitcast {code.real} {value} to {whole}")
+
+        def raise_to(slot: int, value: str) -> None:
+            old = code.load(slot, whole)
+            code.store(slot, code.select(code.do(f"icmp sgt {whole} {value}, {old}"), value, old, whole), whole)
+
+        for slot in (self.scratch, self.scratch + 1, self.largest):
+            code.store(slot, f"splat (i64 {-1023 << 52})", whole)
+        with code.loop(0, self.count) as state:
+            first = code.integer("mul", state, self.order + 1)
+            floor = code.load(code.integer("add", state, self.floors))
+            size = bits(code.arithmetic("fadd", code.intrinsic("abs", code.load(first)), floor))
+            raise_to(self.largest, code.do(f"and {whole} {size}, splat (i64 {2**63 - 1})"))
+            for back in (0, 1):
+                term = bits(code.intrinsic("abs", code.load(code.integer("add", first, self.order - back))))
+                raise_to(self.scratch + back, code.do(f"sub {whole} {term}, {size}"))
+        short, logs = f"<{self.width} x i32>", []
+        for back in (0, 1):
+            top = code.do(f"ashr {whole} {code.load(self.scratch + back, whole)}, splat (i64 32)")
+            ratio = code.do(f"sitofp {short} {code.do(f'trunc {whole} {top} to {short}')} to {code.real}")
+            # The term before the last only guards against a last one that happens to vanish.
+            room = code.arithmetic("fsub", code.arithmetic("fadd", tolerance, code.splat(back * 4 * 2**20)), ratio)
+            logs.append(code.arithmetic("fmul", room, code.splat(1 / (self.order - back))))
+        least = code.select(code.test("lt", *logs), *logs)
+        rounded = code.do(f"fptosi {code.real} {code.arithmetic('fadd', least, code.splat(1023 << 20))} to {short}")
+        wide = code.do(f"shl {whole} {code.do(f'zext {short} {rounded} to {whole}')}, splat (i64 32)")
+        return code.do(f"bitcast {whole} {wide} to {code.real}")
+
+    def _watch(self, first: int, best: int, now: str, step: str) -> None:
+        """Keep the highest value of a series: at the step's ends, and wherever its slope turns down."""
+        code, degree, zero = self.code, self.order - 1, self.code.splat(0)
+        lower, upper, guess = (self.scratch + place for place in range(3))
+
+        def offer(x: str, allowed: str = "splat (i1 true)") -> None:
+            height = self._polynomial(first, degree, x)
+            higher = code.logic("and", allowed, code.test("gt", height, code.load(best)))
+            code.store(best, code.select(higher, height, code.load(best)))
+            code.store(best + 1, code.select(higher, code.arithmetic("fadd", now, x), code.load(best + 1)))
+
+        offer(zero)
+        panel = code.arithmetic("fmul", step, code.splat(1 / _PEAK_PANELS))
+        with code.loop(0, _PEAK_PANELS) as index:
+            low = code.arithmetic("fmul", panel, code.spread(code.do(f"sitofp i64 {index} to double")))
+            high = code.arithmetic("fadd", low, panel)
+            rising, falling = (self._polynomial(first, degree, x, 1) for x in (low, high))
+            turns = code.logic("and", code.test("gt", rising, zero), code.test("le", falling, zero))
+            with code.when(code.any(turns)):
+                for slot, value in ((lower, low), (upper, high), (guess, low)):
+                    code.store(slot, value)
+                with code.loop(0, _PEAK_ITERATIONS):
+                    x = code.load(guess)
+                    slope, bend = (self._polynomial(first, degree, x, n) for n in (1, 2))
+                    before = code.test("gt", slope, zero)
+                    a, b = code.select(before, x, code.load(lower)), code.select(before, code.load(upper), x)
+                    newton = code.arithmetic("fsub", x, code.arithmetic("fdiv", slope, bend))
+                    inside = code.logic("and", code.test("ge", newton, a), code.test("le", newton, b))
+                    middle = code.arithmetic("fmul", code.arithmetic("fadd", a, b), code.splat(0.5))
+                    for slot, value in ((lower, a), (upper, b), (guess, code.select(inside, newton, middle))):
+                        code.store(slot, value)
+                offer(code.load(guess), turns)
+        offer(step)
+
+    def _record(self, now: str, then: str) -> None:
+        code = self.code
+
+        def due() -> str:
+            return code.logic("and", self._active(), code.test("le", code.load(self.output), then))
+
+        with code.repeat(lambda: code.any(due())):
+            waiting, offset = due(), code.arithmetic("fsub", code.load(self.output), now)
+            with code.loop(0, "%record_count") as place:
+                code.store(self.values, self._polynomial(code.read("%records", place, "i64"), self.order, offset))
+                with code.lanes(waiting) as lane:
+                    column = code.integer("add", self._get(self.output_index, lane, "i64"), 1)
+                    self._write_record(lane, column, place, self._get(self.values, lane))
+            with code.lanes(waiting) as lane:
+                index = code.integer("add", self._get(self.output_index, lane, "i64"), 1)
+                self._set(self.output_index, lane, index, "i64")
+                self._set(self.output, lane, self._listed("time", lane, index))
+
+    def _write_record(self, lane: str, column: object, place: str, value: str) -> None:
+        code = self.code
+        index = code.integer("add", code.integer("mul", column, "%record_count"), place)
+        code.write(self._row(lane), code.integer("add", index, 1 + 2 * len(self.tape.watched)), value)
+
+    def _enter(self, lane: str, index: object) -> None:
+        """Begin the stretch that ends at this stop."""
+        code = self.code
+        begin, end = (self._listed("stop", lane, place) for place in (code.integer("sub", index, 1), index))
+        self._set(self.stop_index, lane, index, "i64")
+        self._set(self.layout.time, lane, begin)
+        self._set(self.stop, lane, end)
+        self._set(self.layout.clock, lane, code.do(f"fmul double {code.do(f'fadd double {begin}, {end}')}, 0.5"))
+
+    def _arrive(self, lane: str) -> None:
+        code = self.code
+        index = code.integer("add", self._get(self.stop_index, lane, "i64"), 1)
+        with code.when(code.integer("icmp slt", index, "%stop_count")):
+            self._enter(lane, index)
+        with code.when(code.integer("icmp eq", index, "%stop_count")):
+            code.write(self._row(lane), 0, code.scalar(0))
+            for place in range(2 * len(self.tape.watched)):
+                code.write(self._row(lane), 1 + place, self._get(self.peaks + place, lane))
+            with code.loop(0, "%record_count") as record:
+                self._write_record(lane, 0, record, self._get(code.read("%records", record, "i64"), lane))
+            self._refill(lane)
+
+    def _refill(self, lane: str) -> None:
+        code = self.code
+        run = self._get(self.taken, "0", "i64")
+        self._set(self.stop, lane, code.scalar(math.inf))
+        going = code.integer("icmp eq", code.do("load volatile i64, ptr %cancel"), 0)
+        with code.when(code.do(f"and i1 {going}, {code.integer('icmp slt', run, '%runs')}")):
+            self._set(self.taken, "0", code.integer("add", run, 1), "i64")
+            self._set(self.run, lane, run, "i64")
+            with code.loop(0, "%reset_count") as place:
+                entry = code.address("%resets", code.integer("mul", place, 3), "i64")
+                slot, offset, stride = (code.read(entry, field, "i64") for field in range(3))
+                self._set(slot, lane, code.read("%data", code.integer("add", offset, code.integer("mul", run, stride))))
+            for watched in range(len(self.tape.watched)):
+                self._set(self.peaks + 2 * watched, lane, code.scalar(-math.inf))
+            self._set(self.steps, lane, code.scalar(0))
+            self._set(self.output_index, lane, 0, "i64")
+            self._set(self.output, lane, self._listed("time", lane, 0))
+            self._enter(lane, 1)

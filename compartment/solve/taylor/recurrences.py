@@ -1,0 +1,141 @@
+"""The k-th Taylor coefficient of each operation, from lower ones.
+
+Jorba and Zou (2005), Experimental Mathematics 14, 99-117. They are written once, for any kind of
+number: floats, formulas, or the registers of generated code.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+from compartment.expression.tree import ONE, ZERO, Expr
+from compartment.solve.taylor.tape import Operation, Tape
+
+
+class Arithmetic(ABC):
+    """Numbers of some kind, and the table of coefficients made so far. An order is an int, unless overridden."""
+
+    def __init__(self) -> None:
+        self.table: dict[tuple[int, int], Any] = {}
+
+    @abstractmethod
+    def constant(self, expr: Expr) -> Any: ...
+
+    @abstractmethod
+    def number(self, value: int) -> Any: ...
+
+    @abstractmethod
+    def apply(self, op: str, *args: Any) -> Any:
+        """One of the expression language's operations."""
+
+    @abstractmethod
+    def now(self) -> Any:
+        """The time about which the series is taken."""
+
+    def get(self, series: int, k: Any) -> Any:
+        return self.table[series, k]
+
+    def put(self, series: int, k: Any, value: Any) -> None:
+        self.table[series, k] = value
+
+    def next(self, k: Any) -> Any:
+        return k + 1
+
+    def over(self, value: Any, k: Any) -> Any:
+        return self.apply("mul", value, self.apply("inv", self.number(k)))
+
+    def is_first(self, k: Any) -> Any:
+        return self.number(int(k == 1))
+
+    def combine(self, pairs: Iterable[tuple[Any, Any]]) -> Any:
+        """The sum of products."""
+        products = [self.apply("mul", a, b) for a, b in pairs]
+        return self.apply("add", *products) if products else self.number(0)
+
+    def convolve(self, a: int, b: int, k: Any, first: int = 0, spare: int = 0, weighted: bool = False) -> Any:
+        """The sum over j from first to k - spare of a[j] b[k - j], each times j if weighted."""
+        # The newest coefficients come last, so that the rest can be summed before they are ready.
+        places = sorted(range(first, k - spare + 1), key=lambda j: abs(2 * j - k))
+        left = (self.apply("mul", self.number(j), self.get(a, j)) if weighted else self.get(a, j) for j in places)
+        return self.combine(zip(left, (self.get(b, k - j) for j in places), strict=True))
+
+
+def advance(tape: Tape, numbers: Arithmetic, k: Any, indices: Iterable[int] | None = None) -> None:
+    """Given the states up to order k, make order k of the operations."""
+    for index in tape.order if indices is None else indices:
+        operation = tape.operations[index]
+        numbers.put(index, k, _leading(operation, numbers) if k == 0 else _higher(index, operation, numbers, k))
+
+
+def integrate(tape: Tape, numbers: Arithmetic, k: Any, states: Iterable[int] | None = None) -> None:
+    """Order k + 1 of the states is order k of their derivatives, over k + 1."""
+    following = numbers.next(k)
+    for state in range(len(tape.derivatives)) if states is None else states:
+        numbers.put(state, following, numbers.over(numbers.get(tape.derivatives[state], k), following))
+
+
+def expand(tape: Tape, numbers: Arithmetic, order: int) -> None:
+    """Given the states at order 0, make them up to this order."""
+    for k in range(order):
+        advance(tape, numbers, k)
+        integrate(tape, numbers, k)
+
+
+def _linear(operation: Operation, numbers: Arithmetic, k: Any, offset: Expr) -> Any:
+    terms = sorted(zip(operation.args, operation.constants, strict=False))
+    pairs = [(numbers.constant(c), numbers.get(series, k)) for series, c in terms]
+    return numbers.combine([(numbers.constant(ONE), numbers.constant(offset))] * (offset is not ZERO) + pairs)
+
+
+def _leading(operation: Operation, numbers: Arithmetic) -> Any:
+    kind, args, constants = operation
+    values = [numbers.get(series, 0) for series in args]
+    match kind:
+        case "time":
+            return numbers.now()
+        case "linear":
+            return _linear(operation, numbers, 0, constants[-1])
+        case "div":
+            return numbers.apply("mul", values[0], numbers.apply("inv", values[1]))
+        case "where":
+            return numbers.apply("where", numbers.constant(constants[0]), *values)
+        case "pow":
+            return numbers.apply("pow", values[0], numbers.constant(constants[0]))
+        case "cos":
+            return numbers.apply("cos", values[0])
+    return numbers.apply(kind, *values)
+
+
+def _higher(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> Any:
+    kind, args, constants = operation
+
+    def chain(a: int, b: int, spare: int = 0) -> Any:
+        return numbers.over(numbers.convolve(a, b, k, 1, spare, weighted=True), k)
+
+    def quotient(top: Any, less: Any, divisor: int) -> Any:
+        difference = numbers.apply("add", top, numbers.apply("neg", less))
+        return numbers.apply("mul", difference, numbers.apply("inv", numbers.get(divisor, 0)))
+
+    match kind:
+        case "time":
+            return numbers.is_first(k)
+        case "linear":
+            return _linear(operation, numbers, k, ZERO)
+        case "mul":
+            return numbers.convolve(args[0], args[1], k)
+        case "div":
+            return quotient(numbers.get(args[0], k), numbers.convolve(args[1], own, k, 1), args[1])
+        case "where":
+            return numbers.apply("where", numbers.constant(constants[0]), *(numbers.get(a, k) for a in args))
+        case "exp":
+            return chain(args[0], own)
+        case "log":
+            return quotient(numbers.get(args[0], k), chain(own, args[0], spare=1), args[0])
+        case "sin":
+            return chain(args[0], own + 1)
+        case "cos":
+            return numbers.apply("neg", chain(*args))
+    raised = numbers.apply("add", numbers.constant(constants[0]), numbers.number(1))
+    return quotient(numbers.apply("mul", raised, chain(args[0], own)), numbers.convolve(args[0], own, k, 1), args[0])
