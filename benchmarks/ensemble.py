@@ -41,10 +41,19 @@ if __name__ == "__main__":
     compiling, run = first_call(cm.load("agusto2017"), "b_V"), command("run", "agusto2017")[0]
     print(f"two threads reach {processes / call(work(2, RUNS)):.0%} of two processes")
     print(f"compiling agusto2017: {compiling:.2f} s, {compiling / run:.2f} of a run")
-    print("compiling a chain:", ", ".join(f"{n}: {first_call(cm.loads(chain(n)), 'beta'):.2f} s" for n in (30, 100, 300, 1000)))
+    print(
+        "compiling a chain:",
+        ", ".join(f"{n}: {first_call(cm.loads(chain(n)), 'beta'):.2f} s" for n in (30, 100, 300, 1000)),
+    )
     million = "cm.ensemble(cm.load('agusto2017'), {'b_V': np.linspace(0.3, 1, 10**6)}, ['peak(I_W)'])"
-    print("a million runs: {:.1f} s, {:.0f} MB".format(*process("-c", f"import compartment as cm, numpy as np; {million}")))
+    print(
+        "a million runs: {:.1f} s, {:.0f} MB".format(
+            *process("-c", f"import compartment as cm, numpy as np; {million}")
+        )
+    )
     for paper in PAPERS:
         run = command("run", paper)[0]
-        numeric, symbolic = (command("series", paper, "--order", *words)[0] / run for words in (["30"], ["3", "--symbolic"]))
+        numeric, symbolic = (
+            command("series", paper, "--order", *words)[0] / run for words in (["30"], ["3", "--symbolic"])
+        )
         print(f"series {paper}: order 30 takes {numeric:.2f} of a run, symbolic order 3 {symbolic:.2f}")

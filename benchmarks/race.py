@@ -32,7 +32,9 @@ def equations(model, varied):
 
 def ours(model, varied, tolerance):
     finals = [f"final({name})" for name in model.compartments]
-    yield lambda values: np.transpose(list(cm.ensemble(model, values, finals, rtol=tolerance, threads=1).results.values()))
+    yield lambda values: np.transpose(
+        list(cm.ensemble(model, values, finals, rtol=tolerance, threads=1).results.values())
+    )
 
 
 def heyoka(model, varied, tolerance):
@@ -43,7 +45,9 @@ def heyoka(model, varied, tolerance):
     system = list(zip(map(hy.expression, model.compartments), sides, strict=True))
     for size in hy.recommended_simd_size() * np.array([1, 2, 4]):
         start = np.repeat(model.initial_state[:, None], size, axis=1)
-        solver = hy.taylor_adaptive_batch(system, start, pars=np.ones((len(varied), size)), tol=tolerance, fast_math=True)
+        solver = hy.taylor_adaptive_batch(
+            system, start, pars=np.ones((len(varied), size)), tol=tolerance, fast_math=True
+        )
 
         def run(values, solver=solver, size=size, start=start):
             columns = np.array(list(values.values()))
@@ -95,7 +99,12 @@ def scipy_loop(model, varied, tolerance, methods=("LSODA", "DOP853")):
         def run(values, method=method):
             options = {"method": method, "rtol": tolerance, "atol": tolerance}
             span, rows = (0, model.time.end), np.transpose(list(values.values())).tolist()
-            return np.array([solve_ivp(lambda t, x, p=p: f(x.tolist(), p), span, model.initial_state, **options).y[:, -1] for p in rows])
+            return np.array(
+                [
+                    solve_ivp(lambda t, x, p=p: f(x.tolist(), p), span, model.initial_state, **options).y[:, -1]
+                    for p in rows
+                ]
+            )
 
         yield run
 
@@ -106,7 +115,10 @@ def fastest(solver, model, reference, count):
     for tolerance in TOLERANCES:
         runs = list(solver(model, list(checked), tolerance))
         for variant, run in enumerate(runs):
-            if variant not in best and (error := np.max(np.abs(run(checked) - reference) / (np.abs(reference) + 1))) <= TARGET:
+            if (
+                variant not in best
+                and (error := np.max(np.abs(run(checked) - reference) / (np.abs(reference) + 1))) <= TARGET
+            ):
                 best[variant] = 1e6 * call(lambda run=run: run(timed)) / count, error
         if len(best) == len(runs):
             break

@@ -17,7 +17,12 @@ app = typer.Typer(
 )
 
 _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
-    "Run a model": {"run": running.run, "diagram": running.diagram, "equations": running.equations, "series": approximations.series},
+    "Run a model": {
+        "run": running.run,
+        "diagram": running.diagram,
+        "equations": running.equations,
+        "series": approximations.series,
+    },
     "Analyse the threshold": {
         "r0": thresholds.r0,
         "equilibria": thresholds.equilibria,

@@ -42,7 +42,9 @@ def series(
         from compartment.render.plots.series import plot, plot_scenarios
         from compartment.render.tables import as_csv
 
-        table = as_csv(["power", *result.coefficients], zip(range(order + 1), *result.coefficients.values(), strict=True))
+        table = as_csv(
+            ["power", *result.coefficients], zip(range(order + 1), *result.coefficients.values(), strict=True)
+        )
         compared = {name: cm.series(other, order, tolerance=tolerance) for name, other in others.items()}
         figure = plot_scenarios(compared, shown) if compared else plot(result, shown)
         return {"hpm_coefficients.csv": table, f"hpm_{shown}.png": as_bytes(figure, "png")}

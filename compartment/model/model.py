@@ -13,7 +13,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from compartment.expression.algebra import substitute
 from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
@@ -24,7 +23,7 @@ from compartment.model.slips import find_slips
 from compartment.model.system import System
 from compartment.problems import Code, InputError, Problem, Problems
 from compartment.result import Result
-from compartment.spec.namespace import dependency_order, uses
+from compartment.spec.namespace import uses
 from compartment.spec.reader import check_span, read_setting
 from compartment.spec.records import BASELINE, Formula, Spec, TimeSpan
 from compartment.spec.source import Scalar

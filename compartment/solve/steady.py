@@ -13,6 +13,7 @@ from compartment.solve.functions import VectorField
 from compartment.solve.stepping import integrate_stretch
 
 _UNBOUNDED = 1e15
+_IMPLAUSIBLE = 1e9
 
 
 class Fate(Enum):
@@ -71,7 +72,8 @@ def settle(field: VectorField, time: float, laws: Laws, start: Array, budget: in
         resting = None
         if found is not None and (np.abs(found - state) <= 1e-3 * np.abs(found) + 1e-9 * size).all():
             rate, noise = growth_rate(laws.reduced(field.jacobian(time, found)))
-            if not rate > noise:
+            # Steady growth looks like rest once the supply is lost in rounding.
+            if rate < -noise or (not rate > noise and np.abs(found).max() < _IMPLAUSIBLE * size):
                 return Outcome(Fate.SETTLES, found)
             resting = found
         horizon *= 10
@@ -84,6 +86,8 @@ def settle(field: VectorField, time: float, laws: Laws, start: Array, budget: in
         if not steps.finished:
             fate = Fate.WANDERS if len(steps.times) >= budget else Fate.UNDEFINED
             return Outcome(Fate.GROWS if np.abs(state).max() > 1e6 * size else fate, state)
+    if np.abs(state).max() > _IMPLAUSIBLE * size:
+        return Outcome(Fate.GROWS, state)
     if resting is not None or np.allclose(state, steps.states[0], rtol=1e-9, atol=1e-14 * size):
         return Outcome(Fate.SETTLES, state if resting is None else resting)
     return Outcome(Fate.GROWS if np.abs(state).max() > 1e6 * size else Fate.WANDERS, state)

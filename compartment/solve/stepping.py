@@ -50,7 +50,7 @@ def integrate_stretch(
     positive = state[state > 0]
     smallest, largest = (positive.min(), positive.max()) if positive.size else (1.0, 1.0)
     tries = (
-        (LSODA, rtol, np.where(state > 0, _RELATIVE_ONLY, 1e-3 * rtol * max(smallest, 1e-12 * largest))),
+        (LSODA, rtol, np.where(state > 0, _RELATIVE_ONLY, 0.1 * rtol * max(smallest, 1e-12 * largest))),
         (LSODA, max(rtol, 1e-10), 1e-14 * largest),
         (Radau, max(rtol, 1e-9), 1e-12 * largest),
     )
@@ -60,7 +60,8 @@ def integrate_stretch(
 
     def jacobian(time: float, x: Array) -> Array:
         # An infinite slope, as of sqrt(I) at zero, only slows the corrector if it is left out.
-        return np.nan_to_num(field.jacobian(start + time, x), nan=0, posinf=0, neginf=0)
+        matrix = field.jacobian(start + time, x)
+        return matrix if np.isfinite(matrix).all() else np.nan_to_num(matrix, nan=0, posinf=0, neginf=0)
 
     for method, relative, absolute in tries:
         with warnings.catch_warnings(), np.errstate(all="ignore"):

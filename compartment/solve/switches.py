@@ -16,7 +16,7 @@ from compartment.expression.algebra import divide, multiply, negate, substitute,
 from compartment.expression.calculus import derivative, is_affine
 from compartment.expression.intervals import enclose
 from compartment.expression.numeric import Array, Values, evaluate
-from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, name, names_in, walk
+from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, name, names_in, number, walk
 from compartment.problems import Code, InputError
 from compartment.solve.functions import CLOCK
 
@@ -24,6 +24,7 @@ MAX_SWITCHES = 100_000
 # Between switches, rates that change with time are followed in at least this many steps.
 STEPS_WHEN_TIMED = 200
 _RESOLUTION = 1e-14
+_LEVELS = (-32, -12, 12, 32)
 
 
 class Switches(NamedTuple):
@@ -60,6 +61,8 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
         elif node.op in ("exp", "inv"):
             # A smooth pulse, such as a Gaussian, peaks where its argument turns.
             signals.append(Expr("lt", (derivative(node.args[0], TIME), ZERO)))
+            # Far from a pulse or a sigmoid's step, no derivative shows that it is coming.
+            signals += [Expr("lt", (node.args[0], number(level))) for level in _LEVELS if node.op == "exp"]
     return Switches(tuple(signals), tuple(substitute(roots, frozen)))
 
 

@@ -19,7 +19,6 @@ from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem
 from compartment.result import PlottableResult
 from compartment.spec.namespace import Kind
-from compartment.spec.source import Scalar
 
 if TYPE_CHECKING:
     import pandas

@@ -100,7 +100,9 @@ def ensemble(
             failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
     ordered = {text: by_text[text] for text in texts}
-    return Ensemble(model, batch.inputs, ordered, None if times is None else grid, failed, implicit, _explained(job, failed))
+    return Ensemble(
+        model, batch.inputs, ordered, None if times is None else grid, failed, implicit, _explained(job, failed)
+    )
 
 
 def measure_chunk(job: Job, batch: Batch) -> Chunk:

@@ -88,7 +88,9 @@ class Measures:
             return thresholds(batch, guide, self._disease_free, growth=call.value == "growth_rate")
         if call.value in ("dfe", "endemic"):
             states, doubtful = self._disease_free if call.value == "dfe" else self._endemic
-            (row,) = batch.rows([system.inline(call.args[0])], batch.values | dict(zip(system.states, states, strict=True)))
+            (row,) = batch.rows(
+                [system.inline(call.args[0])], batch.values | dict(zip(system.states, states, strict=True))
+            )
             return Solved(np.where(np.isfinite(states).any(axis=0), row, np.nan), doubtful)
         return Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
 
@@ -127,7 +129,9 @@ class Measures:
                 self.known[call] = self._sample(exprs[call], request, runs, column, time)
         columns = 1 + np.searchsorted(grid, times)
         return [
-            runs.records[:, columns, len(request.recorded) + request.integrands.index(integrand(self.model, curve.args[0]))]
+            runs.records[
+                :, columns, len(request.recorded) + request.integrands.index(integrand(self.model, curve.args[0]))
+            ]
             if curve.op == "call"
             else self._sample(curve, request, runs, columns, np.asarray(times)[:, None]).T
             for curve in curves
@@ -172,7 +176,10 @@ class Measures:
             trajectory = Trajectory(single.model, max(self.job.rtol / 100, 1e-12))
             if trajectory.finished:
                 moments = np.append(times[run] if times.ndim > 1 else times, span.end)
-                rows = [*trajectory.sample(request.recorded, moments), *(trajectory.integral(x, moments) for x in request.integrands)]
+                rows = [
+                    *trajectory.sample(request.recorded, moments),
+                    *(trajectory.integral(x, moments) for x in request.integrands),
+                ]
                 runs.records[run] = np.roll(np.reshape(rows, (-1, len(moments))).T, 1, axis=0)
                 runs.peaks[run] = np.reshape([trajectory.peak(x)[::-1] for x in request.maxima], (-1, 2))
                 runs.unfinished[run] = False

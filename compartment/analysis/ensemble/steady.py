@@ -48,7 +48,9 @@ class Guides:
         ranked = {key: np.sort(column[np.isfinite(column)]) for key, column in batch.inputs.items()}
         for attempt in range(_GUIDES_TRIED if ranked and all(map(len, ranked.values())) else 1):
             shares = generator.uniform(size=len(ranked)) if attempt else np.full(len(ranked), 0.6)
-            inputs = {key: x[[int(s * len(x))]] for (key, x), s in zip(sorted(ranked.items()), shares, strict=True) if len(x)}
+            inputs = {
+                key: x[[int(s * len(x))]] for (key, x), s in zip(sorted(ranked.items()), shares, strict=True) if len(x)
+            }
             with contextlib.suppress(CompartError):
                 return analyse(Batch(batch.model, inputs, 1, batch.scenario).single(0))
         return None
@@ -85,7 +87,13 @@ def _at(batch: Batch, matrix: Matrix, values: dict[Expr, Any]) -> Array:
 
 
 def _newton(
-    batch: Batch, derivatives: Sequence[Expr], states: Sequence[Expr], laws: Laws, start: Array, guess: Array, linear: bool
+    batch: Batch,
+    derivatives: Sequence[Expr],
+    states: Sequence[Expr],
+    laws: Laws,
+    start: Array,
+    guess: Array,
+    linear: bool,
 ) -> tuple[Array, Array]:
     """The steady states, and the growth rate at each: NaN where there is none with the same laws."""
     matrix, totals = jacobian_matrix(tuple(derivatives), tuple(states)), laws.weights @ start
@@ -101,7 +109,9 @@ def _newton(
         moving &= ~(np.abs(step) <= 1e-11 * np.abs(state) + 1e-15 * np.abs(state).max(axis=0) * linear).all(axis=0)
         if not (moving & np.isfinite(state).all(axis=0)).any():
             break
-    leak = np.abs(laws.weights @ jacobian) > 1e-11 * (np.abs(laws.weights) @ np.abs(jacobian)).max(axis=2, keepdims=True)
+    leak = np.abs(laws.weights @ jacobian) > 1e-11 * (np.abs(laws.weights) @ np.abs(jacobian)).max(
+        axis=2, keepdims=True
+    )
     slopes = batch.rows(derivatives, batch.values | dict(zip(states, state, strict=True)))
     gross = np.einsum("rij,jr->ir", np.abs(jacobian), np.abs(state))
     settled = ~moving & ~leak.any(axis=(1, 2)) & (np.abs(slopes) <= 1e-9 * gross.max(axis=0)).all(axis=0)
@@ -120,7 +130,9 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
     doubtful, lacking, solved = np.zeros(batch.count, dtype=bool), np.zeros(batch.count, dtype=bool), []
     for group in (group for group in guide.groups if group.compartments):
         places = [system.index[c] for c in group.compartments]
-        found, growth = _newton(batch, group.derivatives, group.states, group.laws, start[places], guide.state[places], group.is_linear)
+        found, growth = _newton(
+            batch, group.derivatives, group.states, group.laws, start[places], guide.state[places], group.is_linear
+        )
         state[places], solved = found, [*solved, *places]
         lacking |= group.is_linear & (growth > 0) & start[places].any(axis=0)
         doubtful |= ~(growth < 0) | (found < -1e-12 * np.abs(found).max(axis=0)).any(axis=0)
@@ -128,7 +140,9 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
     empty = [i for i in range(len(state)) if i not in solved and not np.isnan(guide.state[i])]
     values = batch.values | dict(zip(system.states, np.maximum(state, 0), strict=True))
     fluxes = np.abs(batch.rows(substitute([flow.flux for flow in system.flows], uninfected.zeros), values))
-    filling = np.abs(batch.rows([uninfected.derivatives[i] for i in empty], values)) > 1e-14 * fluxes.max(axis=0, initial=0)
+    filling = np.abs(batch.rows([uninfected.derivatives[i] for i in empty], values)) > 1e-14 * fluxes.max(
+        axis=0, initial=0
+    )
     doubtful |= (filling | (start[empty] > 0)).any(axis=0)
     state[np.isnan(guide.state)] = np.nan
     return Solved(np.where(lacking | doubtful, np.nan, np.maximum(state, 0)), doubtful & ~lacking)

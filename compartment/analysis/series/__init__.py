@@ -88,15 +88,28 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
     system, span = model.system, model.time
     roots, kinks = smooth_near(model, span.start, model.initial_state, span.end)
     tape = Tape(system.states, roots)
-    rows = _finite(as_rows(expander(tape, model.values())(span.start, model.initial_state, order), range(len(roots)), order + 1))
+    rows = _finite(
+        as_rows(expander(tape, model.values())(span.start, model.initial_state, order), range(len(roots)), order + 1)
+    )
     trajectory = Trajectory(model)
     kink = _first_kink(trajectory, kinks)
     valid_until = _valid_until(trajectory, rows, tolerance, kink[0] if kink else trajectory.end)
     formulas = None
     if symbolic:
-        helper = next(x for x in ("g", "q", "z", "aux") if not any(k.startswith(f"{x}_") for k in model.spec.namespace.kinds))
+        helper = next(
+            x for x in ("g", "q", "z", "aux") if not any(k.startswith(f"{x}_") for k in model.spec.namespace.kinds)
+        )
         expand(tape, formulas := Formulas(tape, model.compartments, helper, span.start), order)
-    return Series(model, order, dict(zip(model.compartments, rows, strict=True)), tolerance, valid_until, kink, formulas, trajectory)
+    return Series(
+        model,
+        order,
+        dict(zip(model.compartments, rows, strict=True)),
+        tolerance,
+        valid_until,
+        kink,
+        formulas,
+        trajectory,
+    )
 
 
 def coefficient(model: Model, expr: Expr, power: float) -> float:
@@ -114,7 +127,9 @@ def _finite(rows: Array) -> Array:
     if not np.isfinite(rows).all():
         order = int(np.argmin(np.isfinite(rows).all(axis=0)))
         message = f"The series has no finite coefficient at order {order}."
-        raise NoAnswerError.of(Code.NO_VALUE, message, "A root, logarithm or quotient of zero has no series; start above zero.")
+        raise NoAnswerError.of(
+            Code.NO_VALUE, message, "A root, logarithm or quotient of zero has no series; start above zero."
+        )
     return rows
 
 
@@ -123,12 +138,16 @@ def _error(trajectory: Trajectory, approximation: Array, times: Array) -> Array:
     # A compartment that starts empty is measured against the smallest one that does not.
     floor = np.where(initial > 0, initial, min(initial[initial > 0], default=1.0))
     with np.errstate(all="ignore"):
-        return (np.abs(approximation - exact) / np.maximum(np.maximum.accumulate(np.abs(exact), axis=1), floor[:, None])).max(axis=0)
+        return (
+            np.abs(approximation - exact) / np.maximum(np.maximum.accumulate(np.abs(exact), axis=1), floor[:, None])
+        ).max(axis=0)
 
 
 def _valid_until(trajectory: Trajectory, rows: Array, tolerance: float, end: float) -> float:
     start = trajectory.start
-    times = np.unique(start + (end - start) * np.append(np.geomspace(1e-12, 1, 300), np.linspace(0, 1, 300))).clip(start, end)
+    times = np.unique(start + (end - start) * np.append(np.geomspace(1e-12, 1, 300), np.linspace(0, 1, 300))).clip(
+        start, end
+    )
     for _ in range(3):
         with np.errstate(all="ignore"):
             bad = np.flatnonzero(~(_error(trajectory, polyval(times - start, rows.T), times) <= tolerance))

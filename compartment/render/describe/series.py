@@ -8,7 +8,7 @@ import numpy as np
 
 from compartment.analysis.series import Series
 from compartment.analysis.series.coefficients import Formulas as Coefficients
-from compartment.expression.algebra import add, multiply, power, subtract, substitute
+from compartment.expression.algebra import add, multiply, power, substitute, subtract
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number, walk
 from compartment.render.blocks import Block, Formulas, Heading, Table, Text, ddt
@@ -31,7 +31,10 @@ def body(result: Series) -> Iterator[Block]:
     elapsed = subtract(TIME, number(model.time.start))
     for first in range(0, min(len(model.compartments), _MAX_SHOWN), _PER_TABLE):
         shown = model.compartments[first : first + _PER_TABLE]
-        rows = [(power(elapsed, number(k)), *(float(result.coefficients[c][k]) for c in shown)) for k in range(result.order + 1)]
+        rows = [
+            (power(elapsed, number(k)), *(float(result.coefficients[c][k]) for c in shown))
+            for k in range(result.order + 1)
+        ]
         yield Table(["Coefficient of", *map(name, shown)], rows)
     yield Text(
         f"The series is within {result.tolerance:g} of the numerical solution, relative to each compartment's size, "
@@ -41,10 +44,9 @@ def body(result: Series) -> Iterator[Block]:
         yield Text(f"At t = {result.kink[0]:.7g}, {result.kink[1]} changes, and no order reaches past that.")
     stages = result.multistage
     times = np.linspace(model.time.start, min(stages.edges[-1], result.trajectory.end), 300)
-    reach = "covers the whole run" if stages.edges[-1] >= model.time.end else f"is stopped at t = {stages.edges[-1]:.4g}, after"
-    worst = result.error(stages(times), times).max()
-    count = f"{len(stages.coefficients):,} stages"
-    yield Text(f"Restarted step by step, it {reach}{' in' * reach.endswith('run')} {count}, with an error of {worst:.2g} at most.")
+    worst, count = result.error(stages(times), times).max(), len(stages.coefficients)
+    reach = "covers the whole run" if stages.edges[-1] >= model.time.end else f"gets to t = {stages.edges[-1]:.4g}"
+    yield Text(f"Restarted step by step, it {reach} in {count:,} stages, with an error of {worst:.2g} at most.")
 
 
 def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
@@ -59,10 +61,22 @@ def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
         ]
     )
     expansion = add(*(multiply(power(h, number(k)), name(f"X^[{k}]")) for k in range(result.order + 1)))
-    yield Text("Put ", Expr("eq", (name("X"), expansion)), " for each compartment, and collect the powers of ", h, ". The first term is the initial value, ", Expr("eq", (name("X^[0]"), name("X^(0)"))), ".")
+    yield Text(
+        "Put ",
+        Expr("eq", (name("X"), expansion)),
+        " for each compartment, and collect the powers of ",
+        h,
+        ". The first term is the initial value, ",
+        Expr("eq", (name("X^[0]"), name("X^(0)"))),
+        ".",
+    )
     if model.system.depends_on_time:
         yield Text("In the rates, time is expanded too, as its start plus ", multiply(h, elapsed), ".")
-    terms = {formulas.symbol(s, k): name(f"{formulas.names[s]}^[{k}]") for s in formulas.names for k in range(result.order + 1)}
+    terms = {
+        formulas.symbol(s, k): name(f"{formulas.names[s]}^[{k}]")
+        for s in formulas.names
+        for k in range(result.order + 1)
+    }
     for k in orders:
         helpers = [s for s in formulas.names if s not in places]
         yield Heading(f"Power {k}")
@@ -77,7 +91,12 @@ def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
     yield Text("At ", Expr("eq", (h, ONE)), ", with short coefficients written out in the initial values:")
     written = _written_out(formulas)
     sums = [
-        add(*(multiply(written.get(s := formulas.symbol(place, k), s), power(elapsed, number(k))) for k in range(result.order + 1)))
+        add(
+            *(
+                multiply(written.get(s := formulas.symbol(place, k), s), power(elapsed, number(k)))
+                for k in range(result.order + 1)
+            )
+        )
         for place in places
     ]
     yield Formulas([(name(c), total) for c, total in zip(model.compartments, sums, strict=True)])
@@ -88,6 +107,10 @@ def _written_out(formulas: Coefficients) -> dict[Expr, Expr]:
     defined = {formulas.symbol(*key).value for key in formulas.definitions}
     for key, definition in formulas.definitions.items():
         (expr,) = substitute([definition], written)
-        if defined.isdisjoint(names_in(expr)) and len(walk([expr])) < _WRITTEN_OUT and len(as_text(expr)) < _WRITTEN_OUT:
+        if (
+            defined.isdisjoint(names_in(expr))
+            and len(walk([expr])) < _WRITTEN_OUT
+            and len(as_text(expr)) < _WRITTEN_OUT
+        ):
             written[formulas.symbol(*key)] = expr
     return written

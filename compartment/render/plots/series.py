@@ -20,7 +20,9 @@ def plot(result: Series, compartment: str | None = None) -> Figure:
     model, start = result.model, result.model.time.start
     compartment = compartment or (model.infected or model.compartments)[0]
     place, end = model.system.index[compartment], result.trajectory.end
-    near = np.linspace(start, min(end, start + 8 * (result.valid_until - start)) if result.valid_until > start else end, 300)
+    near = np.linspace(
+        start, min(end, start + 8 * (result.valid_until - start)) if result.valid_until > start else end, 300
+    )
     whole = np.linspace(start, end, 300)
     orders = sorted({max(1, round(result.order * share)) for share in (1 / 3, 2 / 3, 1)})
     curves: dict[str, Any] = {f"order {order}": result(near, order) for order in orders} | {"Padé": result.pade(near)}

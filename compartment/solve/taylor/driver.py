@@ -23,7 +23,7 @@ from compartment.spec.records import TimeSpan
 
 # A run that needs more steps is stiff enough for an implicit solver to be the faster.
 STIFF_STEPS = 50_000
-_SHORT_STEP_COST = 700
+_SHORT_STEP_COST = 1000
 _BLOWN_UP = 1e9
 
 
@@ -47,7 +47,7 @@ class Runs:
 
 def order_for(rtol: float) -> int:
     """Higher than Jorba and Zou's rule, since these models are mostly sums, which are cheap at any order."""
-    return max(6, min(24, math.ceil(-0.55 * math.log(rtol)) + 2))
+    return max(8, min(24, math.ceil(-0.5 * math.log(rtol)) + 4))
 
 
 @lru_cache(maxsize=32)
@@ -80,7 +80,9 @@ class Integrator:
         """``times`` are in order, the same for all runs or a row for each. Setting ``cancel`` stops it."""
         kernel = self.kernel
         memory = np.zeros((kernel.layout.size + 2) * kernel.width + 8)
-        work = memory[-memory.ctypes.data % 64 // 8 :][: (kernel.layout.size + 1) * kernel.width].reshape(-1, kernel.width)
+        work = memory[-memory.ctypes.data % 64 // 8 :][: (kernel.layout.size + 1) * kernel.width].reshape(
+            -1, kernel.width
+        )
         resets, data, size = [], [], 0
         own, largest = self._slots(values)
         for slot, value in own.items():
@@ -107,7 +109,12 @@ class Integrator:
             unfinished = (out[:, 0] != 0) | ~np.isfinite(out @ np.ones(out.shape[1]))
         records = out[:, 1 + peaks :].reshape(count, times.shape[-1], len(self.records))
         blown_up = np.isfinite(out[:, 0]) & (out[:, 0] > _BLOWN_UP * largest)
-        return Runs(out[:, 1 : 1 + peaks].reshape(count, -1, 2) if peaks else np.empty((count, 0, 2)), records, unfinished, blown_up)
+        return Runs(
+            out[:, 1 : 1 + peaks].reshape(count, -1, 2) if peaks else np.empty((count, 0, 2)),
+            records,
+            unfinished,
+            blown_up,
+        )
 
     def _slots(self, values: Values) -> tuple[dict[int, Any], Any]:
         """What each slot holds at the start of a run, and the largest initial value."""
@@ -146,7 +153,11 @@ def _conserved_sums(system: System, roots: Sequence[Expr]) -> list[Expr]:
     sums = [total for total in system.meanings.values() if total.op == "add" and set(walk([total])[:-1]) <= set(slopes)]
     sums = [total for total in dict.fromkeys(sums) if total in dependents(roots, system.states)]
     if not sums or any(node.op in KINKS for node in walk(system.derivatives)):
-        return [total for total in sums if all(add(*(f.changes.get(s.value, ZERO) for s in total.args)) is ZERO for f in system.flows)]
+        return [
+            total
+            for total in sums
+            if all(add(*(f.changes.get(s.value, ZERO) for s in total.args)) is ZERO for f in system.flows)
+        ]
     generator = np.random.default_rng(0)
     values = {leaf: generator.uniform(0.2, 0.9, 4) for leaf in (*system.states, *system.parameters, TIME)}
     rows = dict(zip(slopes, evaluate(system.derivatives, values), strict=True))

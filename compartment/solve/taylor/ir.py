@@ -66,7 +66,9 @@ class Function:
 
     def spread(self, scalar: str) -> str:
         first = self.do(f"insertelement {self.real} poison, double {scalar}, i32 0")
-        return self.do(f"shufflevector {self.real} {first}, {self.real} poison, <{self.module.width} x i32> zeroinitializer")
+        return self.do(
+            f"shufflevector {self.real} {first}, {self.real} poison, <{self.module.width} x i32> zeroinitializer"
+        )
 
     def arithmetic(self, instruction: str, *args: str) -> str:
         return self.do(f"{instruction} {self.real} {', '.join(args)}")

@@ -7,11 +7,13 @@ result does not depend on its neighbours.
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 from compartment.solve.taylor.ir import Function, Module
 from compartment.solve.taylor.jet import Layout, jet_function
 from compartment.solve.taylor.tape import Tape
 
+_STATES_AT_ONCE = 16
 _PEAK_PANELS = 4
 _PEAK_ITERATIONS = 10
 _TOO_LARGE = 1e200
@@ -69,11 +71,15 @@ class Kernel:
             code.store(self.steps, steps)
             code.store(self.layout.time, then)
             moved = code.logic("or", arrives, code.test("gt", then, now))
-            sound = code.logic("and", code.test("le", steps, budget), code.test("lt", code.load(self.largest), code.splat(_TOO_LARGE)))
+            sound = code.logic(
+                "and", code.test("le", steps, budget), code.test("lt", code.load(self.largest), code.splat(_TOO_LARGE))
+            )
             stuck = code.logic("xor", code.logic("and", moved, sound), "splat (i1 true)")
             active = self._active()
             with code.lanes(code.logic("and", active, stuck)) as lane:
-                code.write(self._row(lane), 0, code.do(f"fadd double {self._get(self.largest, lane)}, {code.scalar(1e-300)}"))
+                code.write(
+                    self._row(lane), 0, code.do(f"fadd double {self._get(self.largest, lane)}, {code.scalar(1e-300)}")
+                )
                 self._refill(lane)
             with code.lanes(code.logic("and", code.logic("and", active, arrives), sound)) as lane:
                 self._arrive(lane)
@@ -114,20 +120,28 @@ class Kernel:
         def bits(value: str) -> str:
             return code.do(f"bitcast {code.real} {value} to {whole}")
 
-        def raise_to(slot: int, value: str) -> None:
-            old = code.load(slot, whole)
-            code.store(slot, code.select(code.do(f"icmp sgt {whole} {value}, {old}"), value, old, whole), whole)
+        def larger(a: str, b: str) -> str:
+            return code.select(code.do(f"icmp sgt {whole} {a}, {b}"), a, b, whole)
 
-        for slot in (self.scratch, self.scratch + 1, self.largest):
-            code.store(slot, f"splat (i64 {-1023 << 52})", whole)
-        with code.loop(0, self.count) as state:
+        def sizes(state: object) -> list[str]:
             first = code.integer("mul", state, self.order + 1)
             floor = code.load(code.integer("add", state, self.floors))
-            size = bits(code.arithmetic("fadd", code.intrinsic("abs", code.load(first)), floor))
-            raise_to(self.largest, code.do(f"and {whole} {size}, splat (i64 {2**63 - 1})"))
-            for back in (0, 1):
-                term = bits(code.intrinsic("abs", code.load(code.integer("add", first, self.order - back))))
-                raise_to(self.scratch + back, code.do(f"sub {whole} {term}, {size}"))
+            size = bits(code.intrinsic("abs", code.arithmetic("fadd", code.intrinsic("abs", code.load(first)), floor)))
+            terms = (bits(code.intrinsic("abs", code.load(code.integer("add", first, self.order - b)))) for b in (0, 1))
+            return [*(code.do(f"sub {whole} {term}, {size}") for term in terms), size]
+
+        slots = (self.scratch, self.scratch + 1, self.largest)
+        for slot in slots:
+            code.store(slot, f"splat (i64 {-1023 << 52})", whole)
+        # States go in blocks, so that few of the running maxima pass through memory.
+        block = min(self.count, _STATES_AT_ONCE)
+        with code.loop(0, -(-self.count // block)) as turn:
+            begin = code.integer("mul", turn, block)
+            last = code.integer("icmp sgt", begin, self.count - block)
+            begin = code.do(f"select i1 {last}, i64 {self.count - block}, i64 {begin}")
+            columns = zip(*(sizes(code.integer("add", begin, state)) for state in range(block)), strict=True)
+            for slot, column in zip(slots, columns, strict=True):
+                code.store(slot, reduce(larger, column, code.load(slot, whole)), whole)
         short, logs = f"<{self.width} x i32>", []
         for back in (0, 1):
             top = code.do(f"ashr {whole} {code.load(self.scratch + back, whole)}, splat (i64 32)")

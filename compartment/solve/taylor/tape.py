@@ -149,5 +149,3 @@ class Tape:
                 result = self._record("mul", (argument, result))
             return _Form({result: ONE})
         return _Form({self._record("pow", (argument,), (exponent,)): ONE})
-
-
