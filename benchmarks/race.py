@@ -119,7 +119,7 @@ def fastest(solver, model, reference, count):
                 variant not in best
                 and (error := np.max(np.abs(run(checked) - reference) / (np.abs(reference) + 1))) <= TARGET
             ):
-                best[variant] = 1e6 * call(lambda run=run: run(timed)) / count, error
+                best[variant] = 1e6 * call(lambda run=run: run(timed), turns=7) / count, error
         if len(best) == len(runs):
             break
     return min(best.values())

@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from compartment.analysis.bifurcation import bifurcation
+    from compartment.analysis.compare import compare
     from compartment.analysis.disease_free import disease_free_equilibrium
     from compartment.analysis.ensemble import ensemble
     from compartment.analysis.equations import equations
@@ -20,8 +21,11 @@ if TYPE_CHECKING:
     from compartment.analysis.quantities import measure
     from compartment.analysis.reproduction import reproduction_number
     from compartment.analysis.run import run
+    from compartment.analysis.sensitivity import sensitivity
     from compartment.analysis.series import series
     from compartment.analysis.stability import stability
+    from compartment.analysis.sweep import sweep
+    from compartment.analysis.uncertainty import uncertainty
     from compartment.model.loading import load, loads, validate
     from compartment.model.model import Model
     from compartment.problems import CompartError, InputError, NoAnswerError, Problem
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "analysis.bifurcation": ["bifurcation"],
+    "analysis.compare": ["compare"],
     "analysis.disease_free": ["disease_free_equilibrium"],
     "analysis.ensemble": ["ensemble"],
     "analysis.equations": ["equations"],
@@ -39,8 +44,11 @@ _MODULES = {
     "analysis.quantities": ["measure"],
     "analysis.reproduction": ["reproduction_number"],
     "analysis.run": ["run"],
+    "analysis.sensitivity": ["sensitivity"],
     "analysis.series": ["series"],
     "analysis.stability": ["stability"],
+    "analysis.sweep": ["sweep"],
+    "analysis.uncertainty": ["uncertainty"],
     "model.loading": ["load", "loads", "validate"],
     "model.model": ["Model"],
     "problems": ["CompartError", "InputError", "NoAnswerError", "Problem"],
@@ -56,6 +64,7 @@ __all__ = [
     "NoAnswerError",
     "Problem",
     "bifurcation",
+    "compare",
     "diagram",
     "disease_free_equilibrium",
     "ensemble",
@@ -69,9 +78,12 @@ __all__ = [
     "reproduction_number",
     "rhs",
     "run",
+    "sensitivity",
     "series",
     "simulate",
     "stability",
+    "sweep",
+    "uncertainty",
     "validate",
 ]
 

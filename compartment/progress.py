@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _PATIENCE = 2.0
 
@@ -13,7 +14,7 @@ _PATIENCE = 2.0
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with how much has been done so far."""
-    begin, bars = time.monotonic(), []
+    begin, bars = time.monotonic(), list[tuple[Any, Any]]()
     with ExitStack() as stack:
 
         def report(done: int) -> None:

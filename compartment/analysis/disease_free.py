@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,10 +57,9 @@ class DiseaseFree:
         rate, noise = growth_rate(matrix.at(model.values(np.nan_to_num(self.state))))
         return rate > 1e4 * noise
 
-    def slope(self, parameter: str) -> Array:
-        """How the state moves with a parameter or initial value, by the implicit function theorem."""
+    def slope(self, direction: Mapping[Expr, Expr]) -> Array:
+        """How the state moves with the parameters and initial values, by the implicit function theorem."""
         model = self.uninfected.model
-        direction = model.direction(parameter)
         values = model.values(np.nan_to_num(self.state))
         start = self.uninfected.start_formulas({c: name(c) for c in model.compartments})
         moved = evaluate(directional(list(start.values()), direction), model.values())
@@ -79,7 +78,7 @@ class DiseaseFree:
             gross = np.abs(laws.weights) @ np.abs(pushes)
             if (np.abs(laws.weights @ pushes) <= 1e-9 * gross).all():
                 return slope
-        message = f"The disease-free equilibrium is lost or jumps when {parameter} changes, so it has no derivative."
+        message = "The disease-free equilibrium is lost or jumps when this parameter changes, so it has no derivative."
         raise NoAnswerError.of(Code.NO_VALUE, message, "If births must equal deaths, define one from the other.")
 
 

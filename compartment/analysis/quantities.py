@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
@@ -19,6 +20,8 @@ from compartment.solve.simulation import solve
 from compartment.solve.trajectory import Trajectory
 from compartment.spec.quantities import read_quantity
 from compartment.spec.source import Scalar
+
+PRCC_SAMPLES = 20_000
 
 
 def measure(model: Model, quantity: str) -> float:
@@ -54,6 +57,7 @@ class Measurer:
         self.model = model
         self._trajectory = trajectory
         self._scenarios: dict[str, Measurer] = {}
+        self._correlations: dict[Expr, Mapping[str, float]] = {}
 
     @property
     def trajectory(self) -> Trajectory:
@@ -119,9 +123,27 @@ class Measurer:
                 return float(self.trajectory.integral(integrand(model, args[0]), [model.time.end])[0])
             case "series":
                 return coefficient(model, inline(args[0]), self.value(args[1]))
+            case "derivative" | "elasticity":
+                from compartment.analysis import derivatives
+
+                return getattr(derivatives, call.value)(self, args[0], args[1].value)[0]
+            case "prcc":
+                return self._prcc(args[0], args[1].value)
             case "under":
                 return self.under(args[0].value).value(args[1])
         raise TypeError(f"no rule for {call.value}")
+
+    def _prcc(self, quantity: Expr, parameter: str) -> float:
+        from compartment.analysis.sensitivity import Sensitivity, rank_correlations
+
+        if quantity not in self._correlations:
+            blank = Sensitivity(self.model, "prcc", "", {})
+            self._correlations[quantity] = rank_correlations(
+                blank, quantity, False, PRCC_SAMPLES, self.model.seed
+            ).indices
+        if parameter not in self._correlations[quantity]:
+            raise NoAnswerError.of(Code.NO_VALUE, f"{parameter} is not sampled, so it has no PRCC.", "Give it a range.")
+        return self._correlations[quantity][parameter]
 
     def outputs(self, problems: Problems) -> dict[str, float | None]:
         """The spec's outputs. One that has no value is None, with the reason in ``problems``."""

@@ -28,7 +28,7 @@ def series(
 
     model = shared.model(spec)
     shown = model.spec.namespace.given(show, Kind.COMPARTMENT) if show else (model.infected or model.compartments)[0]
-    others = {name: replace(shared, scenario=name).model(spec) for name in opt.listed(scenarios)}
+    others = {name: replace(shared, scenario=[name]).model(spec) for name in opt.listed(scenarios)}
     result = cm.series(model, order, tolerance=tolerance, symbolic=symbolic)
 
     def document() -> dict[str, object]:
@@ -47,6 +47,6 @@ def series(
         )
         compared = {name: cm.series(other, order, tolerance=tolerance) for name, other in others.items()}
         figure = plot_scenarios(compared, shown) if compared else plot(result, shown)
-        return {"hpm_coefficients.csv": table, f"hpm_{shown}.png": as_bytes(figure, "png")}
+        return {"hpm_coefficients.csv": table, f"hpm_{shown}.png": as_bytes(figure, "png", dpi=150)}
 
     deliver(model, result, document, shared, files, latex)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import inspect
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,7 +19,9 @@ if TYPE_CHECKING:
     from compartment.model.model import Model
 
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A YAML file, or the name of a shipped spec.")]
-Scenario = Annotated[str | None, typer.Option("--scenario", metavar="NAME", help="Apply one of the spec's scenarios.")]
+Scenario = Annotated[
+    list[str] | None, typer.Option("--scenario", metavar="NAME", help="Apply a scenario. Repeat it for more.")
+]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter or an initial value. Repeat it for more."),
@@ -30,6 +33,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON document, and
 Scenarios = Annotated[
     list[str] | None, typer.Option("--scenarios", metavar="A,B", help="The scenarios to draw together.")
 ]
+Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="How many parameter sets to draw.")]
+Threads = Annotated[int | None, typer.Option("--threads", metavar="N", min=1, help="Every core when absent.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")]
 
 
@@ -48,28 +54,42 @@ class Shared:
         """The scenario comes first, so that --set wins over it."""
         from compartment.model.loading import load
 
-        model = load(spec)
-        if self.scenario is not None:
-            model = model.scenario(self.scenario)
+        model = replace(load(spec), seed=self.seed)
+        for scenario in self.scenario or ():
+            model = model.scenario(scenario)
         if self.settings:
             settings = [part for setting in self.settings for part in re.split(r",(?=\s*\w+=)", setting)]
             model = model.with_values(dict(assignment(setting, "--set", "beta=0.3") for setting in settings))
         return model if self.until is None else model.until(number(self.until, "--until"))
 
 
+@dataclass(frozen=True)
+class Compute:
+    """The options of commands that run ensembles."""
+
+    threads: Threads = None
+    scheduler: Scheduler = None
+
+    @contextmanager
+    def options(self) -> Iterator[dict[str, Any]]:
+        from compartment.analysis.ensemble.executors import connect
+
+        with connect(self.scheduler) if self.scheduler else nullcontext() as client:
+            yield {"threads": self.threads, "client": client}
+
+
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of Shared in place of a command's ``shared`` argument."""
+    """Show typer the fields of Shared and Compute in place of the arguments of those types."""
     own = dict(inspect.signature(command, eval_str=True).parameters)
-    if not own.pop("shared", None):
-        return command
-    common = inspect.signature(Shared).parameters
-    hints = get_type_hints(Shared, include_extras=True)
+    groups = {key: own.pop(key).annotation for key in ("shared", "compute") if key in own}
+    fields = {key: inspect.signature(group, eval_str=True).parameters for key, group in groups.items()}
 
     @functools.wraps(command)
     def wrapper(**options: Any) -> None:
-        command(shared=Shared(**{key: options.pop(key) for key in common}), **options)
+        made = {key: group(**{field: options.pop(field) for field in fields[key]}) for key, group in groups.items()}
+        command(**made, **options)
 
-    parameters = [*own.values(), *(parameter.replace(annotation=hints[key]) for key, parameter in common.items())]
+    parameters = [*own.values(), *(parameter for group in fields.values() for parameter in group.values())]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from compartment.cli.options import Shared
     from compartment.model.model import Model
+    from compartment.result import PlottableResult
 
 Files = Callable[[], Mapping[str, bytes]]
 
@@ -63,6 +64,18 @@ def results_folder(model: Model) -> Path:
     return Path("results", *(re.sub(r"[^\w\- ]", "_", part).strip()[:100] for part in parts if part))
 
 
+def file_name(*parts: str) -> str:
+    return re.sub(r"\W+", "_", " ".join(parts)).strip("_")[:100]
+
+
+def table_and_plot(stem: str, columns: Mapping[str, Any], result: PlottableResult) -> dict[str, bytes]:
+    from compartment.render.figures import as_bytes
+    from compartment.render.tables import as_csv
+
+    table = as_csv(list(columns), zip(*columns.values(), strict=True))
+    return {f"{stem}.csv": table, f"{stem}.png": as_bytes(result.plot(), "png")}
+
+
 def deliver(
     model: Model,
     result: object,
@@ -70,12 +83,13 @@ def deliver(
     shared: Shared,
     files: Files | None = None,
     latex: bool = False,
+    sequel: object = None,
 ) -> None:
     """Files are made before anything is printed, so that a failure leaves one clean message."""
     from compartment.files import write_files
     from compartment.render.describe import describe
 
-    problems = dict.fromkeys([*model.problems, *getattr(result, "problems", ())])
+    problems = dict.fromkeys([*model.problems, *getattr(result, "problems", ()), *getattr(sequel, "problems", ())])
     out, as_json = shared.out, shared.as_json
     folder = out or results_folder(model)
     contents = {folder / name: data for name, data in files().items()} if files and (out or not as_json) else {}
@@ -91,7 +105,7 @@ def deliver(
     else:
         from compartment.render.terminal import show
 
-        show(describe(result), console())
+        show(describe(result) + (describe(sequel) if sequel else []), console())
     if contents:
         print(file=sys.stderr if latex else sys.stdout)
     for path in contents:

@@ -9,21 +9,23 @@ import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import deliver, print_json, print_problems, results_folder
+from compartment.cli.output import deliver, print_json, print_problems, results_folder, table_and_plot
 
 
-def run(
-    shared: opt.Shared,
-    spec: opt.Spec,
-) -> None:
+def run(shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.Samples = None) -> None:
     """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
     model = shared.model(spec)
     result = cm.run(model)
-    simulation = result.simulation
+    simulation, spread = result.simulation, None
+    if samples is not None:
+        with compute.options() as options:
+            spread = cm.uncertainty(model, samples, seed=shared.seed, **options)
 
     def document() -> dict[str, object]:
         numbers = {"R0": result.R0, "dfe": result.dfe, "infected": model.infected, "outputs": result.outputs}
-        return {"time": simulation.time, "series": simulation.series, **numbers}
+        keys = ("samples", "failed", "percentiles", "times", "bands", "outputs", "R0_percentiles", "chance_above_one")
+        more = {"uncertainty": {key: getattr(spread, key) for key in keys}} if spread else {}
+        return {"time": simulation.time, "series": simulation.series, **numbers, **more}
 
     def files() -> dict[str, bytes]:
         from compartment.render.figures import as_bytes
@@ -34,9 +36,9 @@ def run(
             "series.csv": as_csv(["time", *simulation.series], rows),
             "curves.png": as_bytes(result.plot(), "png"),
             "diagram.svg": cm.diagram(model).as_bytes("svg"),
-        }
+        } | (table_and_plot("bands", {"time": spread.times, **spread.columns()}, spread) if spread else {})
 
-    deliver(model, result, document, shared, files)
+    deliver(model, result, document, shared, files, sequel=spread)
 
 
 def diagram(

@@ -16,7 +16,7 @@ import numpy as np
 from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import ONE, TIME, Expr, name, number
+from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.infection import Infection, infer_infection
 from compartment.model.settings import overridden, resolved
 from compartment.model.slips import find_slips
@@ -41,6 +41,8 @@ class Model(Result):
     scenario_name: str = ""
     # The same model with no scenario applied, from which under(...) starts.
     unapplied: Model | None = None
+    # For quantities that sample, such as prcc(...).
+    seed: int = 0
 
     @classmethod
     def of(cls, spec: Spec) -> Model:
@@ -148,10 +150,11 @@ class Model(Result):
         """Each parameter and initial value, written out until only the ``free`` names are left."""
         return resolved(self.settings, free)
 
-    def direction(self, key: str) -> dict[Expr, Expr]:
-        """How fast each parameter and initial value changes with one of them, which others may follow."""
-        formulas = self.resolved(frozenset({key}))
-        slopes = evaluate(directional(list(formulas.values()), {name(key): ONE}), {name(key): self._numbers[key]})
+    def direction(self, key: str, scenario: str = "", speed: float = 1.0) -> dict[Expr, Expr]:
+        """How fast each parameter and initial value moves when one does, with a scenario applied after it."""
+        moved = name(f" {key}")
+        formulas = resolved(overridden({**self.settings, key: Formula(moved)}, self.spec.scenarios.get(scenario, {})))
+        slopes = evaluate(directional(list(formulas.values()), {moved: number(speed)}), {moved: self._numbers[key]})
         return {name(text): number(float(slope)) for text, slope in zip(formulas, np.nan_to_num(slopes), strict=True)}
 
     def values(self, state: Any = None, time: Any = None) -> dict[Expr, Any]:

@@ -190,7 +190,7 @@ class Code(Enum):
     )
     R0_CAVEAT = (
         "W504",
-        "R0 rests on a choice",
+        "The result rests on a choice",
         "The model leaves something open, such as the time at which changing rates are taken, or which "
         "of many disease-free states is meant. The message says what was chosen.",
     )
@@ -199,6 +199,12 @@ class Code(Enum):
         "A quantity has no value",
         "The quantity needs something that this model lacks, such as a disease-free equilibrium or a "
         "time inside the run. It is left empty; other results stand.",
+    )
+    NOT_MONOTONE = (
+        "W506",
+        "The response is not monotone",
+        "PRCC measures how steadily a quantity rises or falls with a parameter. Where it does both, a small "
+        "PRCC does not mean a small effect. Sobol indices need no such assumption.",
     )
     OPTION = (
         "E601",
@@ -210,6 +216,12 @@ class Code(Enum):
         "A file cannot be written",
         "The folder is read-only, the disk is full, or the file is open in another program. Earlier "
         "results are left as they were. `--out` chooses another folder.",
+    )
+    CLUSTER = (
+        "E604",
+        "The cluster cannot be used",
+        "`--scheduler` needs the `cluster` extra, a running `dask scheduler`, and a `dask worker` on a machine "
+        "with the same release of compart. Without the option, everything runs on this machine.",
     )
     INTERNAL = (
         "E603",

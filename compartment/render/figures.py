@@ -61,14 +61,16 @@ def plain(text: str, width: int = 60) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=2, placeholder="…")).replace("$", r"\$")
 
 
-def panels(rows: int, columns: int, title: str, legend: float = 0.0) -> tuple[Picture, list[list[Axes]]]:
-    """A grid of axes, with ``legend`` inches kept free to the right of each.
+def panels(
+    rows: int, columns: int, title: str, legend: float = 0.0, high: float = 2.1, margin: float = 0.0
+) -> tuple[Picture, list[list[Axes]]]:
+    """A grid of axes, with ``legend`` inches kept free to the right of each, and ``margin`` of all.
 
     The margins are fixed, since a layout engine would draw everything twice.
     """
-    wide, high, left, below, above = (4.6 if columns == 1 else 3.1), 2.1, 0.95, 0.55, 0.4
+    wide, left, below, above = (4.6 if columns == 1 else 3.1), 0.95, 0.55, 0.4
     cell_width, cell_height = left + wide + legend + 0.15, below + high + above
-    width, height = columns * cell_width, rows * cell_height + 0.3
+    width, height = columns * cell_width + margin, rows * cell_height + 0.3
     figure = Picture(figsize=(width, height))
     figure.suptitle(plain(title, int(11 * width)), y=1 - 0.1 / height, fontsize=11)
 

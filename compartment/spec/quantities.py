@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from compartment.expression.parser import Parsed, Vocabulary
 from compartment.expression.printing import as_text
-from compartment.expression.tree import TIME, Expr, walk
+from compartment.expression.tree import TIME, Expr, name, walk
 from compartment.problems import Code, InputError, Position, Problems, listing
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.records import BASELINE, Formula
@@ -18,6 +18,7 @@ class Slot(Enum):
     FLOW = auto()  # a flow's name, or an expression of compartments
     QUANTITY = auto()
     SCENARIO = auto()
+    PARAMETER = auto()  # or a compartment, for its initial value
 
 
 SIGNATURES: dict[str, tuple[Slot, ...]] = {
@@ -31,6 +32,9 @@ SIGNATURES: dict[str, tuple[Slot, ...]] = {
     "peak_time": (Slot.STATE,),
     "total": (Slot.FLOW,),
     "series": (Slot.STATE, Slot.QUANTITY),
+    "derivative": (Slot.QUANTITY, Slot.PARAMETER),
+    "elasticity": (Slot.QUANTITY, Slot.PARAMETER),
+    "prcc": (Slot.QUANTITY, Slot.PARAMETER),
     "under": (Slot.SCENARIO, Slot.QUANTITY),
 }
 R0 = Expr("call", (), "reproduction_number")
@@ -107,6 +111,8 @@ class _Checker:
             return self.quantity(node)
         if node.op == "label":
             return node
+        if slot is Slot.PARAMETER:
+            return name(namespace.lookup(self.word(node), Kind.PARAMETER, Kind.COMPARTMENT))
         if slot is Slot.SCENARIO:
             raise InputError(namespace.unknown(self.word(node), namespace.scenarios, "scenario"))
         if slot is Slot.FLOW and node.op == "name" and node.value not in namespace.kinds:

@@ -58,7 +58,7 @@ def centre_manifold(critical: ReproductionNumber, parameter: str) -> CentreManif
     values = model.values(state)
     along = directional(steady.derivatives, _direction(steady, w))
     moving = {p: slope for p, slope in model.direction(parameter).items() if p in model.system.parameters}
-    moving |= _direction(steady, critical.disease_free.slope(parameter)[steady.places])
+    moving |= _direction(steady, critical.disease_free.slope(model.direction(parameter))[steady.places])
     b = float(v[sick] @ evaluate(directional(along, moving), values)[sick])
     dfe = classify(steady, vector)
     if dfe.continuum:

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from compartment.analysis.ensemble.batch import Batch
-from compartment.analysis.ensemble.measures import Job, Measures
+from compartment.analysis.ensemble.executors import chunks
+from compartment.analysis.ensemble.measures import STEADY, Job
+from compartment.analysis.ensemble.steady import central_runs
 from compartment.analysis.quantities import Measurer, parse_quantity
 from compartment.expression.numeric import Array
-from compartment.expression.tree import Expr
+from compartment.expression.tree import Expr, walk
 from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError, Problem, Problems
-from compartment.progress import progress
 from compartment.result import Result
 from compartment.spec.namespace import Kind
 from compartment.spec.source import Scalar
@@ -27,10 +27,7 @@ if TYPE_CHECKING:
 
 MAX_RUNS = 100_000_000
 MAX_VALUES = 500_000_000
-_CHUNK = 32_768
 _CHUNK_VALUES = 4_000_000
-
-Chunk = tuple[list[Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,66 +67,64 @@ def ensemble(
     times: Sequence[float] | Array | None = None,
     rtol: float = 1e-8,
     threads: int | None = None,
+    client: Any = None,
 ) -> Ensemble:
     """Measure the quantities in each run. ``values`` gives parameters and initial values, an array or a number each.
 
     With ``times``, an expression of compartments such as ``"I"`` gives its curve at those times, and
-    ``"total(name)"`` its running total.
+    ``"total(name)"`` its running total. A Dask ``client`` spreads the runs over its cluster.
     """
-    batch = _batch(model, values)
+    texts = [quantities] if isinstance(quantities, str) else quantities
+    parsed = {text: parse_measure(model, text, times is not None) for text in texts}
+    measures = {
+        text: (expr, is_curve or (times is not None and expr.value == "total"))
+        for text, (expr, is_curve) in parsed.items()
+    }
+    return ensemble_of(model, values, measures, times=times, rtol=rtol, threads=threads, client=client)
+
+
+def ensemble_of(
+    model: Model,
+    values: Mapping[str, Any],
+    measures: Mapping[str, tuple[Expr, bool]],
+    *,
+    times: Any = None,
+    rtol: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+    explain: bool = True,
+) -> Ensemble:
+    """As ``ensemble``, for expressions that are parsed already, each with whether it is a curve."""
+    batch, grid = _batch(model, values), _times(model, times)
     if not 1e-15 <= rtol <= 1e-2 or (threads is not None and threads < 1):
         raise InputError.of(Code.OPTION, "rtol must be from 1e-15 to 0.01, and threads at least 1.")
-    grid = _times(model, times)
-    texts = list(dict.fromkeys([quantities] if isinstance(quantities, str) else quantities))
-    exprs = {text: _parsed(model, text, times is not None) for text in texts}
-    numbers, curves = ({t: expr for t, (expr, is_curve) in exprs.items() if is_curve == kind} for kind in (False, True))
+    numbers = {text: expr for text, (expr, is_curve) in measures.items() if not is_curve}
+    curves = {text: model.system.inline(expr) for text, (expr, is_curve) in measures.items() if is_curve}
     per_run = len(numbers) + len(curves) * len(grid)
     if batch.count * per_run > MAX_VALUES:
         raise InputError.of(Code.TOO_LARGE, f"That is over {MAX_VALUES:,} values.", "Ask for fewer runs or times.")
-    job = Job(batch, list(numbers.values()), list(curves.values()), grid, rtol)
+    # Finding the central runs means sorting, which only equilibria need.
+    steady = any(node.op == "output" or node.value in STEADY for node in walk(numbers.values()))
+    job = Job(
+        central_runs(batch) if steady else Batch(model, {}, 1),
+        list(numbers.values()),
+        list(curves.values()),
+        grid,
+        rtol,
+    )
     results = [np.empty(batch.count) for _ in numbers] + [np.empty((batch.count, len(grid))) for _ in curves]
     implicit, failed = np.zeros(batch.count, dtype=bool), np.zeros(batch.count, dtype=bool)
-    workers = threads or _cores()
     room = _CHUNK_VALUES // (len(model.compartments) * (len(grid) + len(model.infected)) + per_run + 1)
-    size = max(1, min(_CHUNK, room, max(256, -(-batch.count // workers))))
-    parts = [slice(begin, min(begin + size, batch.count)) for begin in range(0, batch.count, size)]
-    for part, (columns, used_scipy) in _on_threads(job, parts, workers):
-        implicit[part] = used_scipy
-        for result, column in zip(results, columns, strict=True):
-            result[part] = column
-            failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
+    with closing(chunks(job, batch, room, threads, client)) as finished:
+        for part, (columns, used_scipy) in finished:
+            implicit[part] = used_scipy
+            for result, column in zip(results, columns, strict=True):
+                result[part] = column
+                failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
-    ordered = {text: by_text[text] for text in texts}
-    return Ensemble(
-        model, batch.inputs, ordered, None if times is None else grid, failed, implicit, _explained(job, failed)
-    )
-
-
-def measure_chunk(job: Job, batch: Batch) -> Chunk:
-    measures = Measures(job, batch)
-    numbers, curves = measures.all()
-    return [*numbers, *curves], measures.implicit
-
-
-def _on_threads(job: Job, parts: list[slice], workers: int) -> Iterator[tuple[slice, Chunk]]:
-    """The calling thread only waits, so that Ctrl-C reaches it at once."""
-    done = 0
-    with ThreadPoolExecutor(workers) as pool, progress("Runs", job.whole.count) as report:
-        pending = {pool.submit(measure_chunk, job, job.whole.part(part)): part for part in parts}
-        try:
-            while pending:
-                for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                    part = pending.pop(future)
-                    done += part.stop - part.start
-                    yield part, future.result()
-                report(max(done, job.singles))
-        finally:
-            job.cancel[0] = bool(pending)
-            pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    problems = _explained(job, batch, failed) if explain else ()
+    ordered = {text: by_text[text] for text in measures}
+    return Ensemble(model, batch.inputs, ordered, None if times is None else grid, failed, implicit, problems)
 
 
 def _batch(model: Model, values: Mapping[str, Any]) -> Batch:
@@ -154,26 +149,26 @@ def _times(model: Model, times: Any) -> Array:
     return grid
 
 
-def _parsed(model: Model, text: str, curves_allowed: bool) -> tuple[Expr, bool]:
+def parse_measure(model: Model, text: str, curves_allowed: bool) -> tuple[Expr, bool]:
+    """A quantity or else an expression of compartments, and whether it is the latter."""
     try:
-        expr = parse_quantity(model, text)
-        return expr, curves_allowed and expr.value == "total"
+        return parse_quantity(model, text), False
     except InputError:
         problems = Problems()
         formula = model.spec.namespace.formula(Scalar.given(text, "the curve"), problems)
         if not curves_allowed or problems.in_order():
             raise
-        return model.system.inline(formula.expr), True
+        return formula.expr, True
 
 
-def _explained(job: Job, failed: Array) -> tuple[Problem, ...]:
+def _explained(job: Job, batch: Batch, failed: Array) -> tuple[Problem, ...]:
     """How many runs failed, and why the first one did."""
     if not failed.any():
         return ()
     run, reason = int(np.argmax(failed)), "A value is not a finite number."
-    if all(np.isfinite(column[run]) for column in job.whole.inputs.values()):
+    if all(np.isfinite(column[run]) for column in batch.inputs.values()):
         try:
-            single = Measurer(job.whole.single(run))
+            single = Measurer(batch.single(run))
             for quantity in job.quantities:
                 single.value(quantity)
             reason = "A curve has no value." if job.curves and single.trajectory else "It grew too large to follow."

@@ -22,6 +22,7 @@ from compartment.solve.taylor.driver import Integrator, Request, Runs, integrato
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 
+STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
 _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 
 
@@ -29,7 +30,7 @@ _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 class Job:
     """What all chunks of an ensemble share."""
 
-    whole: Batch
+    central: Batch
     quantities: Sequence[Expr]
     curves: Sequence[Expr]
     times: Array
@@ -40,7 +41,7 @@ class Job:
     singles: int = 0
 
     def guide(self, scenario: str) -> Guides:
-        return self.guides.setdefault(scenario, Guides(self.whole.under(scenario) if scenario else self.whole))
+        return self.guides.setdefault(scenario, Guides(self.central.under(scenario) if scenario else self.central))
 
 
 class Measures:
@@ -59,7 +60,8 @@ class Measures:
         arithmetic, calls = separate(self.model, quantity)
         measured = {placeholder: self._call(call) for placeholder, call in calls.items()}
         (result,) = self.batch.rows([arithmetic], self.batch.values | measured)
-        return np.where(np.isfinite(result) & ~self.batch.invalid, result, np.nan)
+        result[~np.isfinite(result) | self.batch.invalid] = np.nan
+        return result
 
     def _call(self, call: Expr) -> Array:
         if call not in self.known:
@@ -144,7 +146,8 @@ class Measures:
     def _sample(self, expr: Expr, request: Request, runs: Runs, columns: Any, time: Any) -> Array:
         states = {state: runs.records[:, columns, place].T for place, state in enumerate(request.recorded)}
         (result,) = evaluate_each([expr], self.batch.values | states | {TIME: time})
-        return np.where(runs.unfinished, np.nan, np.broadcast_to(result, (*np.shape(columns), self.batch.count)))
+        result = np.broadcast_to(result, (*np.shape(columns), self.batch.count))
+        return np.where(runs.unfinished, np.nan, result) if runs.unfinished.any() else result
 
     def _shared_time(self, quantity: Expr) -> float | None:
         arithmetic, calls = separate(self.model, quantity)
@@ -162,7 +165,7 @@ class Measures:
     def _integrate(self, request: Request, times: Array) -> Runs:
         batch, span = self.batch, self.model.time
         if compiled := self._compiled(request):
-            runs = compiled(batch.values, batch.count, span, times, self.job.rtol, self.job.cancel)
+            runs = compiled(batch.values, batch.count, request.recorded, span, times, self.job.rtol, self.job.cancel)
         else:
             shape = (batch.count, 1 + times.shape[-1], len(request.recorded) + len(request.integrands))
             everyone = np.ones(batch.count, dtype=bool)
@@ -190,7 +193,7 @@ class Measures:
     def _compiled(self, request: Request) -> Integrator | None:
         try:
             with _COMPILING:
-                return integrator(self.model.system, request, order_for(self.job.rtol))
+                return integrator(self.model.system, request.integrands, request.maxima, order_for(self.job.rtol))
         except NotSmoothError:
             return None
         except (ImportError, OSError, RuntimeError) as error:

@@ -37,22 +37,28 @@ class Solved(NamedTuple):
     doubtful: Array
 
 
-class Guides:
-    """The single runs that give a whole ensemble its structure. They do not depend on the runs' order."""
+def central_runs(batch: Batch) -> Batch:
+    """A few runs from within the inputs' spread, the most central first. The runs' order does not change them."""
+    shares = np.random.default_rng(0).uniform(size=(len(batch.inputs), _GUIDES_TRIED))
+    shares[:, 0] = 0.6
+    inputs = {}
+    for (key, column), share in zip(sorted(batch.inputs.items()), shares, strict=True):
+        ranked = np.sort(column[np.isfinite(column)])
+        if ranked.size:
+            inputs[key] = ranked[(share * ranked.size).astype(int)]
+    return Batch(batch.model, inputs, _GUIDES_TRIED if inputs else 1)
 
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+
+class Guides:
+    """The first central run that has an equilibrium gives the whole ensemble its structure."""
+
+    def __init__(self, central: Batch) -> None:
+        self.central = central
 
     def _first(self, analyse: Callable[[Model], T]) -> T | None:
-        batch, generator = self.batch, np.random.default_rng(0)
-        ranked = {key: np.sort(column[np.isfinite(column)]) for key, column in batch.inputs.items()}
-        for attempt in range(_GUIDES_TRIED if ranked and all(map(len, ranked.values())) else 1):
-            shares = generator.uniform(size=len(ranked)) if attempt else np.full(len(ranked), 0.6)
-            inputs = {
-                key: x[[int(s * len(x))]] for (key, x), s in zip(sorted(ranked.items()), shares, strict=True) if len(x)
-            }
+        for run in range(self.central.count):
             with contextlib.suppress(CompartError):
-                return analyse(Batch(batch.model, inputs, 1, batch.scenario).single(0))
+                return analyse(self.central.single(run))
         return None
 
     @cached_property
@@ -78,7 +84,7 @@ def solve_each(matrices: Array, right: Array) -> Array:
 def eigenvalues_of_each(matrices: Array) -> Array:
     if matrices.shape[-1] <= 1:
         return matrices.diagonal(axis1=1, axis2=2)
-    good = np.isfinite(matrices).all(axis=(1, 2))
+    good = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     return np.where(good[:, None], np.linalg.eigvals(np.where(good[:, None, None], matrices, 0)), np.nan)
 
 
@@ -127,7 +133,7 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
         return Solved(state * np.nan, np.ones(batch.count, dtype=bool))
     uninfected = guide.uninfected
     start = batch.rows(list(uninfected.start_formulas({c: name(c) for c in system.compartments}).values()))
-    doubtful, lacking, solved = np.zeros(batch.count, dtype=bool), np.zeros(batch.count, dtype=bool), []
+    doubtful, lacking, solved = np.zeros(batch.count, dtype=bool), np.zeros(batch.count, dtype=bool), list[int]()
     for group in (group for group in guide.groups if group.compartments):
         places = [system.index[c] for c in group.compartments]
         found, growth = _newton(

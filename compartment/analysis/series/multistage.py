@@ -56,7 +56,7 @@ def multistage(model: Model, order: int, tolerance: float) -> Stages:
             step = _before_kink(model, kinks, rows, time, step)
             stages.append(rows)
             edges.append(stop if step == stop - time else time + step)
-            state = polyval(step, rows.T)
+            state = np.asarray(polyval(step, rows.T))
     return Stages(np.array(edges), stages or [state[:, None]])
 
 

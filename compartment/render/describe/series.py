@@ -11,7 +11,7 @@ from compartment.analysis.series.coefficients import Formulas as Coefficients
 from compartment.expression.algebra import add, multiply, power, substitute, subtract
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number, walk
-from compartment.render.blocks import Block, Formulas, Heading, Table, Text, ddt
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, ddt
 from compartment.render.describe.model import title
 
 _PER_TABLE = 5
@@ -31,7 +31,7 @@ def body(result: Series) -> Iterator[Block]:
     elapsed = subtract(TIME, number(model.time.start))
     for first in range(0, min(len(model.compartments), _MAX_SHOWN), _PER_TABLE):
         shown = model.compartments[first : first + _PER_TABLE]
-        rows = [
+        rows: list[tuple[Cell, ...]] = [
             (power(elapsed, number(k)), *(float(result.coefficients[c][k]) for c in shown))
             for k in range(result.order + 1)
         ]

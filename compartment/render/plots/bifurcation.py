@@ -11,8 +11,9 @@ from compartment.analysis.bifurcation import Bifurcation
 from compartment.expression.algebra import add
 from compartment.expression.tree import name
 from compartment.render.describe.model import title
-from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
+from compartment.render.figures import PALETTE, legend_beside, panels, style
 from compartment.render.latex import printer_for
+from compartment.render.plots.sweep import parameter_label
 
 _MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D"}
 
@@ -44,8 +45,7 @@ def plot(result: Bifurcation) -> Figure:
                 totals = [sum(point.state[c] for c in shown) for point in points]
                 label = "Hopf" if kind == "hopf" else kind
                 axes.plot([p.parameter for p in points], totals, marker, color="black", markersize=4.5, label=label)
-        unit = model.spec.parameters[result.parameter].unit
-        axes.set_xlabel(f"${printer(name(result.parameter))}$" + plain(f"({unit})" * bool(unit)).replace("(", " (", 1))
+        axes.set_xlabel(parameter_label(model, result.parameter))
         what = f"${printer(add(*map(name, shown)))}$" if len(shown) <= 4 else "Infected"
         axes.set_ylabel(f"{what} at equilibrium")
         legend_beside(axes)

@@ -49,6 +49,7 @@ def plot(result: Series, compartment: str | None = None) -> Figure:
         values.set_title(f"{symbol}, near the start")
         run.set_title(f"{symbol}, restarted step by step")
         for axes in (values, errors, run, run_errors):
+            axes.locator_params(nbins=4)
             legend_beside(axes)
     return figure
 

@@ -51,9 +51,9 @@ def order_for(rtol: float) -> int:
 
 
 @lru_cache(maxsize=32)
-def integrator(system: System, request: Request, order: int) -> Integrator:
+def integrator(system: System, integrands: tuple[Expr, ...], maxima: tuple[Expr, ...], order: int) -> Integrator:
     """Raises NotSmoothError for a model that the kernel cannot take."""
-    return Integrator(system, request, order)
+    return Integrator(system, Request(integrands, maxima), order)
 
 
 class Integrator:
@@ -72,13 +72,22 @@ class Integrator:
         # Short steps wait on their own results, and a second vector fills the wait.
         self.kernel = Kernel(tape, order, native_width() * (2 if self.cost < _SHORT_STEP_COST else 1))
         self.function = compile_function(self.kernel.code)
-        places = [*map(states.index, request.recorded), *range(len(system.states), len(states))]
-        self.records = np.array(list(map(self.kernel.layout.series, places)), dtype=np.int64)
-        self.records = self.records[: len(request.recorded) + len(request.integrands)]
 
-    def __call__(self, values: Values, count: int, span: TimeSpan, times: Array, rtol: float, cancel: Array) -> Runs:
+    def __call__(
+        self,
+        values: Values,
+        count: int,
+        recorded: Sequence[Expr],
+        span: TimeSpan,
+        times: Array,
+        rtol: float,
+        cancel: Array,
+    ) -> Runs:
         """``times`` are in order, the same for all runs or a row for each. Setting ``cancel`` stops it."""
         kernel = self.kernel
+        first = len(self.system.states)
+        places = [*(self.system.index[s.value] for s in recorded), *range(first, first + len(self.request.integrands))]
+        slots = np.array(list(map(kernel.layout.series, places)), dtype=np.int64)
         memory = np.zeros((kernel.layout.size + 2) * kernel.width + 8)
         work = memory[-memory.ctypes.data % 64 // 8 :][: (kernel.layout.size + 1) * kernel.width].reshape(
             -1, kernel.width
@@ -95,25 +104,21 @@ class Integrator:
         stops = stops_for_runs(self.signals, values, span.start, span.end)
         times = np.concatenate([times, np.full((*times.shape[:-1], 1), np.inf)], axis=-1)
         peaks = 2 * len(self.request.maxima)
-        out = np.empty((count, 1 + peaks + times.shape[-1] * len(self.records)))
-        out[:, 0] = np.nan
-        arrays = (work, np.concatenate(data), np.array(resets, dtype=np.int64), self.records, stops, times, out, cancel)
+        out = np.empty((1 + peaks + times.shape[-1] * len(slots), count))
+        out[0] = np.nan
+        arrays = (work, np.concatenate(data), np.array(resets, dtype=np.int64), slots, stops, times, out, cancel)
         strides = [table.shape[-1] * (table.ndim - 1) for table in (stops, times)]
         self.function(
-            *(count, len(resets), len(self.records), stops.shape[-1], *strides, out.shape[1]),
+            *(count, len(resets), len(slots), stops.shape[-1], *strides),
             *(array.ctypes.data for array in arrays),
             *(rtol, (span.end - span.start) / STEPS_WHEN_TIMED if self.is_timed else np.inf),
             STIFF_STEPS + 50 * stops.shape[-1],
         )
-        with np.errstate(invalid="ignore"):
-            unfinished = (out[:, 0] != 0) | ~np.isfinite(out @ np.ones(out.shape[1]))
-        records = out[:, 1 + peaks :].reshape(count, times.shape[-1], len(self.records))
-        blown_up = np.isfinite(out[:, 0]) & (out[:, 0] > _BLOWN_UP * largest)
         return Runs(
-            out[:, 1 : 1 + peaks].reshape(count, -1, 2) if peaks else np.empty((count, 0, 2)),
-            records,
-            unfinished,
-            blown_up,
+            peaks=out[1 : 1 + peaks].reshape(peaks // 2, 2, count).transpose(2, 0, 1),
+            records=out[1 + peaks :].reshape(times.shape[-1], len(slots), count).transpose(2, 0, 1),
+            unfinished=(out[0] != 0) | ~np.isfinite(out).all(axis=0),
+            blown_up=np.isfinite(out[0]) & (out[0] > _BLOWN_UP * largest),
         )
 
     def _slots(self, values: Values) -> tuple[dict[int, Any], Any]:
@@ -161,4 +166,4 @@ def _conserved_sums(system: System, roots: Sequence[Expr]) -> list[Expr]:
     generator = np.random.default_rng(0)
     values = {leaf: generator.uniform(0.2, 0.9, 4) for leaf in (*system.states, *system.parameters, TIME)}
     rows = dict(zip(slopes, evaluate(system.derivatives, values), strict=True))
-    return [t for t in sums if (abs(sum(rows[s] for s in t.args)) < 1e-14 * sum(abs(rows[s]) for s in t.args)).all()]
+    return [t for t in sums if np.all(abs(sum(rows[s] for s in t.args)) < 1e-14 * sum(abs(rows[s]) for s in t.args))]

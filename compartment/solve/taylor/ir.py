@@ -190,7 +190,7 @@ def compile_function(function: Function) -> Any:
         module.verify()
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
-    kinds = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
+    kinds: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}
     signature = ctypes.CFUNCTYPE(None, *(kinds[kind.split()[0]] for kind in function.parameters.values()))
     compiled = signature(engine.get_function_address(function.name))
     # The code lives as long as its engine.

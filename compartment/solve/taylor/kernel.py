@@ -20,7 +20,7 @@ _TOO_LARGE = 1e200
 
 
 class Kernel:
-    """A run's row of ``out`` is its status (0 if it ended), each peak's height and time, the recorded
+    """A run's column of ``out`` is its status (0 if it ended), each peak's height and time, the recorded
     states at the end, and then those at each output time. A run that stops early has its largest
     state as its status.
 
@@ -37,7 +37,7 @@ class Kernel:
         self.scratch = layout.reserve(3)
         module = Module(width)
         self.jet = jet_function(module, tape, layout)
-        integers = ("runs", "reset_count", "record_count", "stop_count", "stop_stride", "time_stride", "row")
+        integers = ("runs", "reset_count", "record_count", "stop_count", "stop_stride", "time_stride")
         pointers = ("work", "data", "resets", "records", "stops", "times", "out", "cancel")
         self.code = module.function(
             "integrate",
@@ -77,9 +77,7 @@ class Kernel:
             stuck = code.logic("xor", code.logic("and", moved, sound), "splat (i1 true)")
             active = self._active()
             with code.lanes(code.logic("and", active, stuck)) as lane:
-                code.write(
-                    self._row(lane), 0, code.do(f"fadd double {self._get(self.largest, lane)}, {code.scalar(1e-300)}")
-                )
+                self._put(lane, 0, code.do(f"fadd double {self._get(self.largest, lane)}, {code.scalar(1e-300)}"))
                 self._refill(lane)
             with code.lanes(code.logic("and", code.logic("and", active, arrives), sound)) as lane:
                 self._arrive(lane)
@@ -93,8 +91,11 @@ class Kernel:
     def _set(self, slot: object, lane: str, value: object, kind: str = "double") -> None:
         self.code.write("%work", self.code.lane(slot, lane), value, kind)
 
-    def _row(self, lane: str) -> str:
-        return self.code.address("%out", self.code.integer("mul", self._get(self.run, lane, "i64"), "%row"))
+    def _put(self, lane: str, row: object, value: str) -> None:
+        code = self.code
+        code.write(
+            "%out", code.integer("add", code.integer("mul", row, "%runs"), self._get(self.run, lane, "i64")), value
+        )
 
     def _listed(self, table: str, lane: str, index: object) -> str:
         """An entry of this lane's stops or output times."""
@@ -209,7 +210,7 @@ class Kernel:
     def _write_record(self, lane: str, column: object, place: str, value: str) -> None:
         code = self.code
         index = code.integer("add", code.integer("mul", column, "%record_count"), place)
-        code.write(self._row(lane), code.integer("add", index, 1 + 2 * len(self.tape.watched)), value)
+        self._put(lane, code.integer("add", index, 1 + 2 * len(self.tape.watched)), value)
 
     def _enter(self, lane: str, index: object) -> None:
         """Begin the stretch that ends at this stop."""
@@ -226,9 +227,9 @@ class Kernel:
         with code.when(code.integer("icmp slt", index, "%stop_count")):
             self._enter(lane, index)
         with code.when(code.integer("icmp eq", index, "%stop_count")):
-            code.write(self._row(lane), 0, code.scalar(0))
+            self._put(lane, 0, code.scalar(0))
             for place in range(2 * len(self.tape.watched)):
-                code.write(self._row(lane), 1 + place, self._get(self.peaks + place, lane))
+                self._put(lane, 1 + place, self._get(self.peaks + place, lane))
             with code.loop(0, "%record_count") as record:
                 self._write_record(lane, 0, record, self._get(code.read("%records", record, "i64"), lane))
             self._refill(lane)
