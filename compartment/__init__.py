@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from compartment.analysis.audit import audit
     from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.compare import compare
     from compartment.analysis.disease_free import disease_free_equilibrium
@@ -30,10 +31,12 @@ if TYPE_CHECKING:
     from compartment.model.model import Model
     from compartment.problems import CompartError, InputError, NoAnswerError, Problem
     from compartment.render.diagram import diagram
+    from compartment.render.report import report
     from compartment.solve.functions import jacobian, rhs
     from compartment.solve.simulation import simulate
 
 _MODULES = {
+    "analysis.audit": ["audit"],
     "analysis.bifurcation": ["bifurcation"],
     "analysis.compare": ["compare"],
     "analysis.disease_free": ["disease_free_equilibrium"],
@@ -53,6 +56,7 @@ _MODULES = {
     "model.model": ["Model"],
     "problems": ["CompartError", "InputError", "NoAnswerError", "Problem"],
     "render.diagram": ["diagram"],
+    "render.report": ["report"],
     "solve.functions": ["jacobian", "rhs"],
     "solve.simulation": ["simulate"],
 }
@@ -63,6 +67,7 @@ __all__ = [
     "Model",
     "NoAnswerError",
     "Problem",
+    "audit",
     "bifurcation",
     "compare",
     "diagram",
@@ -75,6 +80,7 @@ __all__ = [
     "loads",
     "measure",
     "proportions",
+    "report",
     "reproduction_number",
     "rhs",
     "run",

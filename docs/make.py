@@ -5,6 +5,7 @@ from pathlib import Path
 
 import compartment as cm
 from compartment.problems.catalogue import STAGES, Code
+from compartment.render.describe.audit import tally
 
 DOCS = Path(__file__).parent
 
@@ -21,7 +22,28 @@ def problems_page():
     return "\n".join(lines) + "\n"
 
 
-PAGES = {"problems.md": problems_page}
+def findings_page():
+    lines = [
+        "# What the audits find",
+        "",
+        "`compart audit SPEC` computes each row. The papers were read as machine-made text, without their figures, and",
+        "the claims were typed in by a language model. So a failure means: as read, and at the spec's values, this",
+        "does not follow from the paper's own equations. Claims that hold are counted, and not listed.",
+    ]
+    for name in ["enagi2019", "agusto2017", "barve2022", "barve2022_as_printed", "anyanwu2022", "anyanwu_mbah"]:
+        result = cm.audit(cm.load(name))
+        lines += ["", f"## {name}", "", tally(result), "", "| Where | Verdict | Finding |", "|---|---|---|"]
+        for claim in result.claims:
+            if claim.verdict != "holds":
+                that = claim.that if len(claim.that) < 90 else claim.that.partition("==")[0] + "== ..."
+                # Five digits are the same on every machine.
+                reason = re.sub(r"\d+\.\d{4,}", lambda number: f"{float(f'{float(number[0]):.5g}'):g}", claim.reason)
+                text = " ".join([reason, claim.note]).strip().replace("*", "\\*")
+                lines.append(f"| {claim.where} | {claim.verdict} | `{that}`: {text} |")
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {"problems.md": problems_page, "findings.md": findings_page}
 
 if __name__ == "__main__":
     for name, page in PAGES.items():

@@ -8,21 +8,21 @@ source: >
   Infectious Disease Modelling 2(2), 244-267.
 
 compartments:
-  S_B:  {initial: 20000,  description: Susceptible babies}
+  S_B:  {initial: 20000,  description: Susceptible babies, assumed: Not printed}
   E_B:  {initial: 0,      description: Exposed babies}
   A_B:  {initial: 0,      description: Asymptomatic babies}
   I_B:  {initial: 0,      description: Symptomatic babies}
   I_BM: {initial: 0,      description: Babies with microcephaly}
   R_B:  {initial: 0,      description: Recovered babies}
-  S_W:  {initial: 100000, description: Susceptible adults}
-  E_W:  {initial: 200,    description: Exposed adults}
-  A_W:  {initial: 100,    description: Asymptomatic adults}
-  I_W:  {initial: 100,    description: Symptomatic adults}
+  S_W:  {initial: 100000, description: Susceptible adults, assumed: Not printed}
+  E_W:  {initial: 200,    description: Exposed adults, assumed: Not printed}
+  A_W:  {initial: 100,    description: Asymptomatic adults, assumed: Not printed}
+  I_W:  {initial: 100,    description: Symptomatic adults, assumed: Not printed}
   I_WM: {initial: 0,      description: Adults with microcephaly}
   R_W:  {initial: 0,      description: Recovered adults}
-  S_V:  {initial: 100000, description: Susceptible mosquitoes}
-  E_V:  {initial: 1000,   description: Exposed mosquitoes}
-  I_V:  {initial: 1000,   description: Infectious mosquitoes}
+  S_V:  {initial: 100000, description: Susceptible mosquitoes, assumed: Not printed}
+  E_V:  {initial: 1000,   description: Exposed mosquitoes, assumed: Not printed}
+  I_V:  {initial: 1000,   description: Infectious mosquitoes, assumed: Not printed}
 
 populations:
   N_B: [S_B, E_B, A_B, I_B, I_BM, R_B]
@@ -81,6 +81,12 @@ forces:
 definitions:
   # The asymptomatic part of lambda_V, for Table 2
   lambda_VA: beta_V * b_V * (rho_W*A_W + eta*rho_B*A_B) / (N_W + eta*N_B)
+  # The paper's exit rates, for its formulas
+  k_2: alpha + sigma_B + mu_B
+  k_3: alpha + gamma_B + mu_B  # and k_4
+  k_8: sigma_W + mu_W
+  k_9: gamma_W + mu_W          # and k_10
+  k_14: mu_V + sigma_V
 
 flows:
   # Births. The q are fractions, yet they multiply counts, so the first inflow can turn negative.
@@ -150,3 +156,74 @@ outputs:
   babies_infected: total(baby_infection)
   born_with_microcephaly: total(microcephaly)
   asymptomatic_share: total(lambda_VA * S_V) / total(mosquito_infection)
+
+claims:
+  - where: Lemma 1
+    that: solutions stay positive
+    expect: fails
+    note: The births into S_B turn negative once R_W is large.
+  - where: Lemma 1
+    that: solutions are bounded
+  - where: Lemma 2
+    that: the region is invariant
+    expect: fails
+  - where: Equation 3.1
+    that: >
+      dfe(S_B) == pi_B/(alpha + mu_B) and dfe(S_W) == alpha*pi_B/(mu_W*(alpha + mu_B))
+      and dfe(S_V) == pi_V/mu_V
+    note: At Table 3 that is three people in all.
+  - where: Equation 3.2
+    that: >
+      R0 == sqrt(dfe(S_V)*beta_V*b_V*sigma_V/(k_14*mu_V) / dfe(S_W + eta*S_B) * (
+      beta_W*b_V*sigma_W/k_8 * ((1 - p)*(k_3*rho_W + eta*rho_B*q_A*pi_B) + p*(k_3 + eta*q_I*pi_B))/(k_3*k_9)
+      + eta^2*beta_B*b_V*sigma_B*(rho_B*(1 - p) + p)/(k_2*k_3)))
+  - where: Lemma 3
+    given: R0 > 1
+    that: the disease-free equilibrium is unstable
+  - where: Theorem 1
+    given: R0 <= 1
+    that: the disease-free equilibrium is globally stable
+    expect: undecided
+    note: R0 is above 1 in every scenario of the paper.
+  - where: Section 4
+    that: >
+      derivative(R0^2, rho_W) == sigma_V*beta_V*b_V^2*dfe(S_V)*(1 - p)*beta_W*sigma_W
+      / (k_14*mu_V*k_8*k_9*dfe(S_W + eta*S_B))
+  - where: Section 4
+    that: >
+      derivative(R0^2, rho_B) == sigma_V*beta_V*b_V^2*dfe(S_V)*eta*(1 - p)
+      * (eta*sigma_B*k_8*k_9 + q_A*pi_B*sigma_W*beta_W*k_2) / (k_14*mu_V*k_2*k_3*k_8*k_9*dfe(S_W + eta*S_B))
+    expect: fails
+  - where: Section 4
+    that: derivative(R0, rho_B) > 0 and derivative(R0, rho_W) > 0
+  - where: Table 2
+    that: asymptomatic_share == 0.341
+    tolerance: 0.01
+    note: The other three columns are as close; compare --vary gives them.
+  - where: Figure 4
+    that: >
+      min(-prcc(R0, mu_V), prcc(R0, pi_V), prcc(R0, b_V), prcc(R0, beta_V), prcc(R0, beta_W), -prcc(R0, gamma_W))
+      > max(abs(prcc(R0, p)), abs(prcc(R0, rho_W)), abs(prcc(R0, sigma_V)), abs(prcc(R0, pi_B)), abs(prcc(R0, beta_B)))
+    note: These six lead, ahead of the next largest.
+  - where: Table 7
+    that: >
+      under(high_larviciding, adults_infected) > under(high_adulticiding, adults_infected)
+      > under(high_mosquito_reduction, adults_infected) > under(high_personal_protection, adults_infected)
+      > under(high_combined, adults_infected)
+  - where: Section 6.4
+    that: under(high_delay, babies_infected) > babies_infected
+  - where: Table 8
+    that: under(moderate_delay, born_with_microcephaly) / born_with_microcephaly == 0.50
+  - where: Table 8
+    that: under(high_delay, born_with_microcephaly) / born_with_microcephaly == 0.0499
+    expect: fails
+    note: These births are close to proportional to pi_B, so 499 in 10,000 fits pi_B/20 and not the stated pi_B/10.
+  # The counts need initial values. One from each table stands for the rest.
+  - {where: Table 4, that: adults_infected == 5.8e5, scenario: moderate_mosquito_reduction, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 5, that: adults_infected == 9.5e4, scenario: high_personal_protection, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 6, that: adults_infected == 2.2e4, scenario: high_combined, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 7, that: babies_infected == 1.8e5, scenario: high_larviciding, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 8, that: born_with_microcephaly == 499, scenario: high_delay, lacks: [N_H, N_V], expect: undecided}
+  - {where: Tables 9 and 10, that: born_with_microcephaly == 78.2, scenario: high_delay_combined, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 11, that: adults_infected == 1.5e6, scenario: moderate_larviciding, lacks: [N_H, N_V], expect: undecided}
+  - {where: Table 12, that: adults_infected == 2.6e5, scenario: high_adulticiding, lacks: [N_H, N_V], expect: undecided}

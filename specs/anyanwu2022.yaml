@@ -55,6 +55,13 @@ forces:
   lambda_m: b_1 * alpha_hm * I_h
   lambda_mw: b_2 * alpha_hmw * I_h
 
+definitions:
+  # The entries of the next-generation matrix, as printed in Theorem 3.1
+  K_hm: beta_h*b_1*alpha_hm*pi_m / ((sigma_m - kappa*mu_m)*(beta_h + sigma_h)*(gamma + sigma_h + delta_h))
+  K_hmw: beta_h*b_2*alpha_hmw*pi_mw / ((sigma_m - kappa*mu_mw)*(beta_h + sigma_h)*(gamma + sigma_h + delta_h))
+  K_mh: beta_m*b_1*alpha_mh*pi_h / (sigma_h*sigma_m*(beta_m + sigma_m))
+  K_mwh: beta_mw*b_2*alpha_mwh*pi_h / (sigma_h*sigma_m*(beta_mw + sigma_m))
+
 flows:
   # People
   - -> S_h: pi_h
@@ -85,3 +92,55 @@ outputs:
   people_infected: total(infection)
   wild_mosquitoes: final(T_m)
   carriers: final(T_mw)
+
+claims:
+  - where: Theorem 2.1
+    that: solutions stay positive
+  - where: Theorem 2.1
+    that: the region is invariant
+  - where: Section 3.1
+    that: >
+      dfe(S_h) == pi_h/sigma_h and dfe(S_m) == pi_m/(sigma_m - q*kappa*mu_m)
+      and dfe(S_mw) == pi_mw/(sigma_m - kappa*mu_mw)
+  - where: Theorem 3.1
+    that: R0 == sqrt(K_mh*K_hm + K_mwh*K_hmw)
+    expect: fails
+    note: K_hm lacks the q that the paper's own disease-free equilibrium has.
+  - where: Theorem 3.1
+    that: R0 == sqrt(K_mh*K_hm*(sigma_m - kappa*mu_m)/(sigma_m - q*kappa*mu_m) + K_mwh*K_hmw)
+    note: The same, with q restored as in the paper's proof.
+  - where: Section 3.1
+    that: R_c < R0_without_control
+    expect: fails
+    note: This is the paper's test of an effective control. At Table 2 the carriers raise the number.
+  - where: Section 3.2.1
+    given: R0 > 1
+    that: the disease-free equilibrium is unstable
+  - where: Section 3.2.2
+    that: endemic(T_h) == (pi_h - delta_h*endemic(I_h))/sigma_h
+  - where: Section 3.2.2
+    that: endemic(E_h) == (b_1*alpha_mh + b_2*alpha_mwh)*endemic(I_m)/(beta_h + sigma_h)
+    expect: fails
+    note: As printed it has no S_h, and I_m stands for I_mw.
+  - where: Section 3.2.2
+    that: the endemic equilibrium is unique
+  - where: Theorem 3.3
+    that: the endemic equilibrium is diagonally dominant
+    expect: fails
+    note: So the theorem says nothing at Table 2.
+  - where: Section 3.3
+    that: the endemic equilibrium is stable
+  - where: Section 3.3
+    that: a threshold exists in alpha_mwh
+    expect: fails
+  - where: Section 3.3
+    that: the bifurcation in pi_h is forward
+    note: The paper's conclusion, in a parameter that has a threshold.
+  - where: Figure 1
+    that: carriers > wild_mosquitoes
+    expect: fails
+    note: The text has the carriers overtake the wild mosquitoes. At Table 2 they settle at fewer.
+  - where: Figure 2
+    that: final(I_mw) > final(I_m)
+    expect: fails
+    note: The text has more infectious carriers than infectious wild mosquitoes. It gives no time span.

@@ -70,6 +70,17 @@ forces:
   f_M: b_1 * alpha_HM * D_H / N_H
   f_Mw: b_2 * alpha_HMw * D_H / N_H
 
+definitions:
+  # The entries of the next-generation matrix in Theorem 1, gathered around their common factor:
+  # the time for which a newly infected person is infectious.
+  m: sigma_H + delta_H
+  T_H: >
+    beta_H/(beta_H + sigma_H) * (v/(gamma_2 + m) + (1 - v)/(tau*omega + 1 - omega + m) * (1
+    + tau*omega/(nu_1 + m)*(1 + nu_1/(gamma_1 + m)) + (1 - omega)/(nu_2 + m)*(1 + nu_2/(gamma_1 + m))))
+  K_HH: lambda * alpha_HH * T_H
+  K_wild: b_1*alpha_HM*T_H * b_1*beta_M*alpha_MH/(sigma_M*(beta_M + sigma_M))
+  K_carriers: b_2*alpha_HMw*T_H * b_2*beta_Mw*alpha_MwH/(sigma_M*(beta_Mw + sigma_M))
+
 flows:
   # People. As printed, infected babies are born to everyone, infected or not.
   - -> S_H: Pi_H + delta * mu_H * N_H
@@ -109,3 +120,48 @@ outputs:
   people_infected: total(infection)
   wild_mosquitoes: final(N_M)
   carriers: final(N_Mw)
+
+claims:
+  - where: Section 4
+    that: the disease-free equilibrium exists
+    expect: fails
+  - where: Section 3
+    that: solutions are bounded
+    expect: fails
+  - where: Section 4
+    that: >
+      dfe(N_H) == Pi_H/(sigma_H - mu_H) and dfe(N_M) == Pi_M/(sigma_M - q*kappa*mu_M)
+      and dfe(N_Mw) == Pi_Mw/(sigma_M - kappa*mu_Mw)
+    scenario: bounded
+    note: At Table 1 the same formulas give -9.52 and -1.92 mosquitoes.
+  - where: Equation 15
+    that: R0 == K_HH/2 + sqrt(K_HH^2 + 4*(K_wild + K_carriers))/2
+    scenario: bounded
+  - where: Equation 16
+    that: R0 == K_HH/2 + sqrt(K_HH^2 + 4*K_wild)/2
+    scenario: bounded_no_control
+  - where: Section 4
+    that: R0 == 0.1206
+    scenario: bounded
+    expect: fails
+    note: Equation 15 gives the same 0.1792 at Table 1.
+  - where: Section 4
+    that: R0 == 1.1123
+    scenario: bounded_no_control
+    expect: fails
+    note: The abstract has 1.123. It would need a b_1 near 0.41, which the paper does not state.
+  - where: Section 4
+    that: R0 < 1
+    scenario: bounded
+  - where: Section 4
+    that: R_c_bounded < R0_bounded_without_control
+    expect: fails
+    note: With the other values unchanged, the carriers add a route of transmission.
+  - where: Figure 2
+    that: carriers > wild_mosquitoes
+  - where: Figure 3
+    that: peak_time(S_M) < 50
+    expect: fails
+    note: The paper has the susceptible wild mosquitoes stop growing; at Table 1 they grow without bound.
+  - where: Figures 4 and 5
+    that: final(I_M) < at(I_M, 0) and final(E_H) < at(E_H, 0)

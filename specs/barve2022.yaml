@@ -35,7 +35,7 @@ parameters:
   q_1:      {value: 0.0924, description: Share of symptomatic men}
   q_2:      {value: 0.5024, description: Share of asymptomatic men}
   q_3:      {value: 0.1031, description: Share of symptomatic women}
-  q_4:      {value: 0.3021, description: Share of asymptomatic women}
+  q_4:      {value: 1 - q_1 - q_2 - q_3, description: "Share of asymptomatic women, 0.3021"}
   # Sexual transmission
   psi_MS:   {value: 0.0098, range: [0.001, 0.1], unit: 1/day, description: By symptomatic men}
   psi_MA:   {value: 0.0532, range: [0.001, 0.1], unit: 1/day, description: By asymptomatic men}
@@ -56,6 +56,13 @@ forces:
   f_bite: alpha_H * b * I_V / N_H
   f_sex: (psi_MS*I_MS + psi_MA*I_MA + psi_FS*I_FS + psi_FA*I_FA) / N_H
   f_V: alpha_V * b * I_H / N_V
+
+definitions:
+  # The two parts of R0, as printed in Section 3.2
+  R_S: (q_1*psi_MS + q_2*psi_MA)/gamma_1 + (q_3*psi_FS + q_4*psi_FA)/gamma_2
+  R_V: >
+    sqrt(alpha_H*alpha_V*b^2*beta_V*lambda_V*((q_1 + q_2)*gamma_1 + (q_3 + q_4)*gamma_2)
+    / (mu_V*(beta_V + mu_V)))
 
 flows:
   # People
@@ -84,3 +91,42 @@ outputs:
   R_0V: under(no_sexual_transmission, R0)
   people_infected: total(by_bite) + total(by_sex)
   sexual_share: total(by_sex) / people_infected
+
+claims:
+  - where: Section 3.1
+    that: dfe(S_H) == N_H and dfe(S_V) == lambda_V*N_V/mu_V
+  - where: Section 3.2
+    that: R_0S == R_S
+  - where: Section 3.2
+    that: R_0V == R_V
+    expect: fails
+    note: It multiplies by the recovery rates where it should divide, and drops one mu_V.
+  - where: Section 3.2
+    that: R0 == (R_S + sqrt(R_S^2 + 4*R_V^2))/2
+    expect: fails
+  - where: Theorem 4.1
+    given: >
+      (q_1*psi_MS + q_2*psi_MA + q_3*psi_FS + q_4*psi_FA - gamma_1 - gamma_2)*beta_H < gamma_1*gamma_2
+      and beta_H < gamma_1 + gamma_2 and (q_1*psi_MS + q_2*psi_MA)*beta_H < gamma_1 + gamma_2
+      and (q_3*psi_FS + q_4*psi_FA)*beta_H < gamma_1 + gamma_2 and R_S < 1
+    that: the disease-free equilibrium is stable
+    expect: fails
+    note: The conditions leave out transmission by mosquitoes.
+  - where: Theorem 4.2
+    given: R0 < 1
+    scenario: no_bites
+    that: the disease-free equilibrium is globally stable
+    expect: fails
+    note: The infection dies out, but the recovered stay recovered, so H1 is not met.
+  - {where: Section 5, that: "elasticity(R0, psi_MA) == 0.8329", expect: fails}
+  - {where: Section 5, that: "elasticity(R0, psi_FA) == 0.2889", expect: fails}
+  - {where: Section 5, that: "elasticity(R0, psi_MS) == 0.0485", expect: fails}
+  - {where: Section 5, that: "elasticity(R0, psi_FS) == 0.0152", expect: fails}
+  - {where: Section 5, that: "elasticity(R0, gamma_1) == -0.4243", expect: fails}
+  - {where: Section 5, that: "elasticity(R0, gamma_2) == -0.109", expect: fails}
+  - where: Section 5
+    that: elasticity(R0, psi_MA) > elasticity(R0, psi_FA) > elasticity(R0, psi_MS) > elasticity(R0, psi_FS) > 0
+  - where: Section 5
+    that: elasticity(R0, gamma_1) < 0 and elasticity(R0, gamma_2) < 0
+  - where: Section 5
+    that: q_1 + q_3 < 0.20

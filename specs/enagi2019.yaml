@@ -81,3 +81,39 @@ outputs:
   infected_people_day_10: at(I_H, 10)
   recovered_people_day_10: at(R_H, 10)
   infected_mosquitoes_day_10: at(I_A, 10)
+
+claims:
+  - where: Equation 3.25
+    that: series(S_H, 1) == Lambda_H - (beta*epsilon*phi + phi_1)*at(I_H, 0) - mu_H - at(S_H, 0)
+    expect: fails
+    note: Products of compartments become sums here, so the series departs from the equations at its first order.
+  - where: Equation 3.30
+    that: >
+      series(I_H, 1) == beta*epsilon*phi*at(I_A, 0) - phi_1*at(I_H, 0) - at(S_H, 0)
+      - (mu_H + mu_0 + gamma_H + u_1)*at(I_H, 0)
+    expect: fails
+  - where: Equation 3.35
+    that: series(R_H, 1) == (gamma_H + u_1)*at(I_H, 0) - mu_H*at(R_H, 0)
+    note: This equation is linear, and its first order is right.
+  - where: Equation 3.39
+    that: series(S_A, 1) == -(beta_1*epsilon*phi*at(I_A, 0) + mu_A + u_2 + at(S_A, 0))
+    expect: fails
+  - where: Equation 3.44
+    that: series(I_A, 1) == beta_1*epsilon*phi*at(I_H, 0) - at(S_H, 0) - (mu_A + u_2)*at(I_A, 0)
+    expect: fails
+  # The figures, read in the first days
+  - where: Figure 4.1
+    that: at(I_H, 10) < under(medium_biting, at(I_H, 10)) < under(high_biting, at(I_H, 10))
+  - where: Figure 4.2
+    that: at(I_H, 10) > under(medium_control, at(I_H, 10)) > under(high_control, at(I_H, 10))
+  - where: Figure 4.3
+    that: at(R_H, 2) < under(medium_control, at(R_H, 2)) < under(high_control, at(R_H, 2))
+    note: This is so in the first days. Later, fewer are infected under control, and so fewer recover.
+  - where: Figure 4.4
+    that: at(I_A, 10) < under(medium_biting, at(I_A, 10)) < under(high_biting, at(I_A, 10))
+  - where: Figure 4.5
+    that: at(I_A, 10) > under(medium_control, at(I_A, 10)) > under(high_control, at(I_A, 10))
+  - where: Discussion
+    that: the disease-free equilibrium is globally stable
+    scenario: high_control
+    note: The paper says that the two controls can end transmission; at their highest level they do.

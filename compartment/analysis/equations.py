@@ -28,7 +28,8 @@ class Equations(Result):
 
 def equations(model: Model) -> Equations:
     totals = {text: population_total(model, members) for text, members in model.spec.populations.items()}
-    return Equations(model, {c: _gains_and_losses(model, c) for c in model.compartments}, totals)
+    typed = {c: formula.expr for c, formula in model.spec.equations.items()}
+    return Equations(model, typed or {c: _gains_and_losses(model, c) for c in model.compartments}, totals)
 
 
 def _gains_and_losses(model: Model, compartment: str) -> Expr:

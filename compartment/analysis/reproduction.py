@@ -123,6 +123,6 @@ def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[
             Code.R0_CAVEAT,
             f"The inflow {listing(map(str, unmarked))} counts as new infection. Authors who count shedding or "
             "infected births as transfer get another R0, with the same threshold.",
-            "Say which is meant with infection: true or infection: false.",
+            "Say which is meant with infection: true or false, or put the force of infection under forces.",
             unmarked[0].position,
         )

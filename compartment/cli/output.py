@@ -6,7 +6,7 @@ import functools
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -110,6 +110,15 @@ def deliver(
         print(file=sys.stderr if latex else sys.stdout)
     for path in contents:
         print(f"Wrote {path}", file=sys.stderr if latex else sys.stdout)
+
+
+def announce(paths: Iterable[Path], problems: Sequence[Problem], as_json: bool) -> None:
+    """For a command whose whole result is its files."""
+    print_problems(problems)
+    if as_json:
+        print_json({"files": list(map(str, paths))}, problems)
+    for path in () if as_json else paths:
+        print(f"Wrote {path}")
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:

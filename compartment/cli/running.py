@@ -9,7 +9,7 @@ import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import deliver, print_json, print_problems, results_folder, table_and_plot
+from compartment.cli.output import announce, deliver, results_folder, table_and_plot
 
 
 def run(shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.Samples = None) -> None:
@@ -70,12 +70,10 @@ def diagram(
             if out or file or not as_json:
                 contents[path] = cm.diagram(model).as_bytes(path.suffix)
     write_files(contents)
-    for path in () if as_json else contents:
-        print(f"Wrote {path}")
-    problems.raise_errors()
-    print_problems(problems.in_order())
-    if as_json:
-        print_json({"files": list(map(str, contents))}, problems.in_order())
+    if any(problem.severity == "error" for problem in problems.in_order()):
+        announce(() if as_json else contents, (), False)
+        problems.raise_errors()
+    announce(contents, problems.in_order(), as_json)
 
 
 def equations(

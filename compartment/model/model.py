@@ -18,6 +18,7 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.infection import Infection, infer_infection
+from compartment.model.recovery import recover_flows
 from compartment.model.settings import overridden, resolved
 from compartment.model.slips import find_slips
 from compartment.model.system import System
@@ -50,7 +51,10 @@ class Model(Result):
         settings = {text: parameter.value for text, parameter in spec.parameters.items()}
         settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
         model = cls(system, Infection(), settings, spec.time)._checked()
-        return replace(model, infection=infer_infection(system, model.values()))
+        if spec.equations:
+            arrows, warnings = recover_flows(spec, model.values())
+            system = System(replace(spec, arrows=arrows, warnings=(*spec.warnings, *warnings)))
+        return replace(model, system=system, infection=infer_infection(system, model.values()))
 
     @property
     def spec(self) -> Spec:

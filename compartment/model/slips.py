@@ -60,12 +60,15 @@ def _fluxes_that_ignore_their_source(model: Model) -> Iterator[Problem]:
         for source in () if flow.per_member else flow.sources:
             (flux,) = substitute([flow.flux], {name(source): ZERO})
             if flux is not ZERO and (evaluate([flux], values) > 0).any():
-                yield Problem(
-                    Code.FLUX_IGNORES_SOURCE,
-                    f"The flux of {flow} goes on when {source} is empty, so {source} can go below zero.",
-                    f"Give a rate per member of {source}, or a flux that vanishes with it.",
-                    flow.position,
-                )
+                what = f"The flux of {flow}"
+                hint = f"Give a rate per member of {source}, or a flux that vanishes with it."
+                if model.spec.equations:
+                    what = f"In the equation of {source}, the loss {as_text(flow.written)}"
+                    hint = (
+                        f"A loss should vanish with {source}: is another name misprinted for it? It is used as typed."
+                    )
+                message = f"{what} goes on when {source} is empty, so {source} can go below zero."
+                yield Problem(Code.FLUX_IGNORES_SOURCE, message, hint, flow.position)
 
 
 def _negative_flows(model: Model) -> Iterator[Problem]:
@@ -135,9 +138,11 @@ def _unused_names(model: Model) -> Iterator[Problem]:
         *(compartment.initial for compartment in spec.compartments.values()),
         *(definition.value for definition in spec.definitions.values()),
         *(arrow.value for arrow in spec.arrows),
+        *spec.equations.values(),
         *spec.outputs.values(),
     ]
     used = set(names_in(*model.system.derivatives, *(formula.expr for formula in formulas)))
+    used.update(names_in(*(claim.statement for claim in spec.claims if claim.statement)))
     for settings in spec.scenarios.values():
         used.update(word for key, formula in settings.items() for word in names_in(formula.expr) if word != key)
     forces = [text for text, definition in spec.definitions.items() if definition.is_force]

@@ -63,7 +63,8 @@ class Code(Enum):
     MISSING_KEY = (
         "E202",
         "Something required is missing",
-        "A spec needs `compartments` and `flows`, a parameter needs a value, and a flow needs a rate or a flux.",
+        "A spec needs `compartments` and either `flows` or `equations`, "
+        "a parameter needs a value, and a flow needs a rate or a flux.",
     )
     WRONG_SHAPE = (
         "E203",
@@ -155,6 +156,12 @@ class Code(Enum):
         "W306",
         "A compartment takes no part",
         "It starts empty and no flow can fill it, or no flow touches it. A flow may be missing or point the wrong way.",
+    )
+    NEAR_MATCH = (
+        "W307",
+        "A loss and a gain nearly match",
+        "What one equation loses, another gains with one factor more or less. That is how a misprint looks, "
+        "though a share or a yield looks the same. The equations are used exactly as typed.",
     )
     WENT_NEGATIVE = (
         "W401",

@@ -102,8 +102,8 @@ def _table(table: Table, printer: LatexPrinter) -> str:
     rows = [[_cell(cell, printer) for cell in row] for row in [table.header, *table.rows]]
     widths = [max(width(row[column]) for row in rows) for column in range(len(table.header))]
     # Columns of prose share what the others leave of the line.
-    prose = [c for c, size in enumerate(widths) if size > 14 and not table.is_numeric(c)] * (sum(widths) > 65)
-    left = max(0.3, 1 - 0.03 * len(widths) - sum(size for c, size in enumerate(widths) if c not in prose) / 72)
+    prose = [c for c, size in enumerate(widths) if size > 14 and not table.is_numeric(c)] * (sum(widths) > 80)
+    left = max(0.45, 1 - 0.02 * len(widths) - sum(size for c, size in enumerate(widths) if c not in prose) / 100)
     total = sum(widths[c] ** 0.5 for c in prose)
     columns = "".join(
         f"p{{{left * size**0.5 / total:.2f}\\linewidth}}" if c in prose else "r" if table.is_numeric(c) else "l"
@@ -115,7 +115,7 @@ def _table(table: Table, printer: LatexPrinter) -> str:
     ]
     head = [lines[0], r"\midrule", r"\endhead"] if any(table.header) else []
     return "\n".join(
-        [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", *head, *lines[1:], r"\bottomrule", r"\end{longtable}"]
+        [rf"{{\small\begin{{longtable}}{{{columns}}}", r"\toprule", *head, *lines[1:], r"\bottomrule", r"\end{longtable}}"]
     )
 
 

@@ -5,18 +5,24 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from compartment.render import html, terminal
+from compartment.render.blocks import Block, Text
 from compartment.render.describe import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _blocks(result: object) -> list[Block]:
+    """With the warnings, which the command line sends to standard error."""
+    return describe(result) + [Text(f"Warning {p.code}: {p.message}") for p in getattr(result, "problems", ())]
+
+
 def as_text(result: object) -> str:
-    return terminal.as_text(describe(result))
+    return terminal.as_text(_blocks(result))
 
 
 def as_html(result: object) -> str:
-    return html.as_html(describe(result))
+    return html.as_html(_blocks(result))
 
 
 def as_figure(result: object) -> Figure:

@@ -77,7 +77,7 @@ def settle(field: VectorField, time: float, laws: Laws, start: Array, budget: in
                 return Outcome(Fate.SETTLES, found)
             resting = found
         horizon *= 10
-        steps = integrate_stretch(field, time, time + horizon, state, rtol=1e-7, budget=budget)
+        steps = integrate_stretch(field, time, time + horizon, state, rtol=1e-5, budget=budget)
         state = steps.states[-1]
         if np.abs(state).max() > _UNBOUNDED * size and not steps.finished:
             return Outcome(Fate.GROWS, state)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import PurePath
 
 from compartment.expression.tree import TIME, ZERO, names_in, walk
-from compartment.problems import Code, InputError, Problems
+from compartment.problems import Code, InputError, Problems, listing
 from compartment.spec.arrows import read_arrows
+from compartment.spec.claims import read_claims
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.parameters import read_latex, read_parameter
 from compartment.spec.quantities import outputs_in, read_quantity
@@ -32,10 +34,12 @@ def read_spec(text: str, file: str) -> Spec:
     parameters = reader.parameters()
     definitions = reader.definitions()
     arrows = read_arrows(document.flows, namespace, problems)
+    equations = reader.equations(tree)
     infected = reader.infected(populations)
     time = reader.time()
     scenarios = reader.scenarios()
     outputs = reader.outputs()
+    claims = read_claims(document.claims, namespace, problems)
     problems.raise_errors()
     return Spec(
         file=file,
@@ -49,10 +53,12 @@ def read_spec(text: str, file: str) -> Spec:
         parameters=parameters,
         definitions=definitions,
         arrows=tuple(arrows),
+        equations=equations,
         infected=infected,
         time=time,
         scenarios=scenarios,
         outputs=outputs,
+        claims=claims,
         warnings=problems.in_order(),
     )
 
@@ -113,6 +119,7 @@ class _Reader:
                     position=key.position,
                     unit=text_of(entry.unit),
                     description=text_of(entry.description),
+                    assumed=text_of(entry.assumed),
                     latex=read_latex(entry.latex, self.problems),
                 )
         return compartments
@@ -165,6 +172,32 @@ class _Reader:
             if all(fixed) and TIME not in walk([definition.value.expr]):
                 namespace.constants.add(name)
         return found
+
+    def equations(self, tree: Node) -> dict[str, Formula]:
+        table, found = self.document.equations, {}
+        if bool(table) == bool(self.document.flows) and (table or not self.problems.in_order()):
+            hint = "Write flows:, and under it lines such as - S -> I: lambda."
+            message = "A spec needs either flows or equations, and not both."
+            self.problems.add(Code.MISSING_KEY, message, hint, (table or tree).position)
+        for key, node in entries(table):
+            with self.problems.caught():
+                formula = self.namespace.formula(as_scalar(node, key.text), self.problems)
+                spelled = re.fullmatch(r"d(\w+)\s*/\s*dt|(\w+)['′]", key.text)
+                word = (
+                    key.part(spelled.start(spelled.lastindex or 0), len(spelled[spelled.lastindex or 0]))
+                    if spelled
+                    else key
+                )
+                if self.namespace.lookup(word, Kind.COMPARTMENT) in found:
+                    raise InputError.of(
+                        Code.DUPLICATE_KEY, f"{word.text} has two equations.", "Keep one.", key.position
+                    )
+                found[word.text] = formula
+        compartments = self.namespace.named(Kind.COMPARTMENT)
+        if table and len(table.entries) < len(compartments):
+            message = f"There is no equation for {listing(c for c in compartments if c not in found)}."
+            self.problems.add(Code.MISSING_KEY, message, "Add it; a constant compartment has 0.", table.position)
+        return {c: found[c] for c in compartments if c in found}
 
     def time(self) -> TimeSpan:
         node = self.document.time

@@ -33,6 +33,7 @@ class Compartment:
     position: Position
     unit: str = ""
     description: str = ""
+    assumed: str = ""
     latex: str = ""
 
 
@@ -69,6 +70,25 @@ class Arrow:
     infection: bool | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """``statement`` is None for a claim in words. ``last_digit`` gives each printed number's precision."""
+
+    that: str
+    position: Position
+    statement: Expr | None
+    given: Expr | None
+    last_digit: Mapping[float, float]
+    tolerance: float | None
+    is_percent: bool
+    everywhere: bool | None
+    lacks: tuple[str, ...]
+    where: str
+    scenario: str
+    expect: str
+    note: str
+
+
 @dataclass(frozen=True)
 class TimeSpan:
     start: float = 0.0
@@ -92,8 +112,10 @@ class Spec:
     parameters: Mapping[str, Parameter]
     definitions: Mapping[str, Definition]
     arrows: tuple[Arrow, ...]
+    equations: Mapping[str, Formula]
     infected: tuple[str, ...] | None
     time: TimeSpan
     scenarios: Mapping[str, Mapping[str, Formula]]
     outputs: Mapping[str, Formula]
+    claims: tuple[Claim, ...]
     warnings: tuple[Problem, ...] = field(default=())

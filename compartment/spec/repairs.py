@@ -32,7 +32,7 @@ def tidy(file: str, text: str, problems: Problems) -> Source:
         # A word processor's dash for a list's hyphen, a hyphen with no space after it, and = for a colon.
         line = lines[number] = re.sub(r"^( *)[–—−•](?= )", r"\1-", line)
         line = lines[number] = re.sub(r"^( *-)(?=\w[^:]*(->|→))", r"\1 ", line)
-        line = lines[number] = re.sub(r"^( +\w+) *=(?=[^=:]*$)", r"\1:", line)
+        line = lines[number] = re.sub(r"^( +\w+(?:/dt|')?) *=(?=[^=:]*$)", r"\1:", line)
         indent = _ITEM.match(line).end()  # type: ignore[union-attr]
         tight = _TIGHT_KEY.match(line, indent)
         if tight:

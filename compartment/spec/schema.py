@@ -39,6 +39,7 @@ class Section(BaseModel):
 class CompartmentEntry(Section):
     initial: Value = Field(description="The value at the start. It may use parameters.")
     unit: Value | None = Field(None, description="For the axis of its plot.")
+    assumed: Value | None = Field(None, description="Why the initial value is not a cited one.")
     description: Value | None = None
     latex: Value | None = Field(None, description="The symbol, where the name does not give it.")
 
@@ -61,6 +62,18 @@ class FlowEntry(Section):
     infection: Flag | None = Field(None, description="Whether the flow counts as new infection.")
 
 
+class ClaimEntry(Section):
+    that: Value = Field(description="A comparison of quantities, or a sentence.")
+    where: Value | None = Field(None, description="Its place in the paper.")
+    scenario: Value | None = None
+    given: Value | None = Field(None, description="A theorem's conditions, which must be met for a verdict.")
+    tolerance: Value | None = Field(None, description="Such as 0.01 or 5%.")
+    everywhere: Flag | None = Field(None, description="Whether to test it across the parameters' ranges.")
+    lacks: Names | None = Field(None, description="Values that the paper does not give.")
+    expect: Value | None = Field(None, description="holds, fails or undecided; holds when absent.")
+    note: Value | None = None
+
+
 class TimeEntry(Section):
     start: Value | None = None
     end: Value | None = None
@@ -81,6 +94,7 @@ Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry))]
 Populations = Annotated[Table, *_node(Table, _mapping(_NAMES))]
 Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE))]
 Flows = Annotated[Node, *_node((Items, Table), {"type": "array", "items": _value_or(FlowEntry)})]
+Claims = Annotated[Items, *_node(Items, {"type": "array", "items": {"anyOf": [_VALUE, _entry(ClaimEntry)]}})]
 Time = Annotated[Table, *_node(Table, _entry(TimeEntry))]
 Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping(_VALUE)))]
 
@@ -97,11 +111,13 @@ class Document(Section):
     parameters: Parameters | None = Field(None, description="name: value")
     definitions: Expressions | None = Field(None, description="name: expression")
     forces: Expressions | None = Field(None, description="name: force of infection, per susceptible")
-    flows: Flows = Field(description="- S -> I: rate per member of S")
+    flows: Flows | None = Field(None, description="- S -> I: rate per member of S")
+    equations: Expressions | None = Field(None, description="In place of flows: compartment: right-hand side")
     infected: Names | None = Field(None, description="Inferred from the flows when absent.")
     time: Time | None = Field(None, description="0 to 100 when absent.")
     scenarios: Scenarios | None = Field(None, description="name: {parameter or compartment: value}")
     outputs: Expressions | None = Field(None, description="name: quantity, such as peak(I)")
+    claims: Claims | None = Field(None, description="What a paper says, for compart audit.")
 
 
 def json_schema() -> dict[str, Any]:
@@ -115,5 +131,6 @@ def json_schema() -> dict[str, Any]:
             return filled(entries[part["entry"]].model_json_schema())
         return {key: filled(value) for key, value in part.items()} if isinstance(part, dict) else part
 
+    either = [{"required": ["flows"]}, {"required": ["equations"]}]
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return {**header, **filled(Document.model_json_schema()), "title": "compart spec"}
+    return {**header, **filled(Document.model_json_schema()), "title": "compart spec", "oneOf": either}

@@ -80,3 +80,19 @@ def test_the_direction_agrees_with_the_followed_branch(sigma, phi, theta):
     (endemic,) = result.branches[1:]
     nearest = np.argsort(endemic.states[:, 2])[2]
     assert result.direction == ("backward" if endemic.parameter[nearest] < result.critical else "forward")
+
+
+def test_a_fold_at_a_kink():
+    """Treatment up to a capacity: the lower branch ends where I reaches it."""
+    flows = ("-> S: 10", "S ->: 0.1", "S -> I: b*I", "I ->: 0.2", "I ->: {flux: 1.2*min(I, 2)}")
+    result = cm.bifurcation(build("S: 99, I: 1", "b: 0.01", *flows), "b", (0.001, 0.028))
+    assert ("fold", pytest.approx(1.4 / 72, rel=1e-4)) in [(p.kind, p.parameter) for p in result.points]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_closed_patches_have_no_direction(seed):
+    m = np.random.default_rng(seed).uniform(0.01, 0.1)
+    flows = [f"{c}1 -> {c}2: {m}" for c in "SIR"] + [f"{c}2 -> {c}1: 0.03" for c in "SIR"]
+    flows += ["S1 -> I1: b*I1/500", "S2 -> I2: 0.05*I2/500", "I1 -> R1: 0.1", "I2 -> R2: 0.1"]
+    model = build("S1: 499, I1: 1, R1: 0, S2: 500, I2: 0, R2: 0", "b: 0.3", *flows)
+    assert cm.bifurcation(model, "b").direction == "undecided"

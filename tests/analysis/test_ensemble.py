@@ -171,3 +171,9 @@ def test_an_interrupt_stops_the_work(monkeypatch):
 def test_bad_arguments(values, quantity):
     with pytest.raises(cm.InputError):
         cm.ensemble(sir(), values, [quantity])
+
+
+def test_r0_follows_each_runs_own_fate_under_an_allee_effect():
+    flows = ("-> S: 0.01*S^2", "S ->: {flux: 0.1*S + 0.0001*S^3}", "S -> I: 0.01*I", "I ->: 0.5")
+    result = assert_matches_single_runs(build("S: 50, I: 0", "", *flows), {"S": [1, 50, 60, 5, 70]}, ["R0"])
+    assert list(result["R0"] > 1) == [False, True, True, False, True]

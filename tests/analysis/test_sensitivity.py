@@ -196,3 +196,7 @@ def test_compare_agrees_with_run_where_outputs_look_at_other_scenarios():
     result = cm.compare(model, ["bounded"])
     assert result.scenarios["bounded"] == pytest.approx(cm.run(model.scenario("bounded")).outputs)
     assert np.isnan(result.R0["baseline"]) and result.to_pandas().shape[0] == 2
+
+
+def test_a_sweep_with_gaps_does_not_call_a_target_unreachable():
+    assert "undecided" in repr(cm.sweep(SIRS, {"gamma": [0.1, 0.2, 0.4]}, "endemic(I)", target=5))

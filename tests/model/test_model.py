@@ -78,7 +78,7 @@ def test_an_unreachable_compartment():
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_specs_raise_no_false_alarm(name):
-    expected = {"agusto2017": ["W303"]}
+    expected = {"agusto2017": ["W303"], "barve2022_as_printed": ["W307", "W302"]}
     assert codes(cm.validate(name)) == expected.get(name, [])
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,15 +11,19 @@ import numpy as np
 from compartment.analysis.bifurcation.centre_manifold import CentreManifold, centre_manifold
 from compartment.analysis.bifurcation.continuation import Follower, Special
 from compartment.analysis.bifurcation.threshold import Threshold
+from compartment.analysis.derivatives import elasticity
 from compartment.analysis.equilibria import frozen_rates
 from compartment.analysis.equilibria.search import search_equilibria
 from compartment.analysis.equilibria.steady_system import SteadySystem
+from compartment.analysis.quantities import Measurer
 from compartment.analysis.reproduction import reproduction_number
 from compartment.expression.numeric import Array
+from compartment.expression.tree import names_in
 from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem
 from compartment.result import PlottableResult
 from compartment.spec.namespace import Kind
+from compartment.spec.quantities import R0
 
 if TYPE_CHECKING:
     import pandas
@@ -121,11 +126,35 @@ def bifurcation(model: Model, parameter: str, range: tuple[float, float] | None 
     ]
     endemic, specials, lost = _endemic_branches(threshold, feasible, crossings)
     points += [p for p in specials if not any(np.isclose(p.parameter, q.parameter, rtol=1e-7, atol=0) for q in points)]
-    problems = frozen_rates(model) + (Problem(Code.NO_VALUE, "A branch could not be followed to its end."),) * lost
+    problems = frozen_rates(model) + tuple(
+        Problem(Code.NO_VALUE, f"A branch could not be followed past {parameter} = {value:.7g}.") for value in lost
+    )
     points.sort(key=lambda point: point.parameter)
     return Bifurcation(
         model, parameter, (low, high), critical, coefficients, tuple(points), (*branches, *endemic), problems
     )
+
+
+def at_threshold(model: Model, parameter: str) -> tuple[float | None, CentreManifold]:
+    """The nearest threshold and its direction, without following any branch."""
+    reproduction_number(model)
+    threshold = Threshold(model, parameter)
+    critical = threshold.nearest()
+    result = None if critical is None else threshold.at(critical)
+    return critical, centre_manifold(result, parameter) if result else _no_threshold(threshold, [threshold.baseline])
+
+
+def transmission_parameter(model: Model) -> str:
+    """Of the parameters in the new infections, the one that raises R0 most, preferring one that has a threshold."""
+    measurer, indices = Measurer(model), {}
+    measurer.value(R0)
+    for text in names_in(*(flow.flux for flow in model.infection.flows)):
+        with contextlib.suppress(NoAnswerError):
+            indices[text] = round(elasticity(measurer, R0, text)[0], 6) if text in model.parameters else -np.inf
+    ranked = sorted((text for text in indices if text in model.parameters), key=lambda text: -indices[text])
+    if not ranked:
+        raise NoAnswerError.of(Code.NO_VALUE, "No parameter of the new infections can be varied.")
+    return next((text for text in ranked[:4] if Threshold(model, text).nearest() is not None), ranked[0])
 
 
 def _default_range(model: Model, parameter: str, critical: float | None) -> tuple[float, float]:
@@ -145,32 +174,50 @@ def _no_threshold(threshold: Threshold, feasible: list[float]) -> CentreManifold
 
 def _endemic_branches(
     threshold: Threshold, feasible: list[float], crossings: list[float]
-) -> tuple[list[Branch], list[Point], bool]:
+) -> tuple[list[Branch], list[Point], list[float]]:
     """Branches through the equilibria found at a few values, and beside each threshold."""
     low, high = feasible[0], feasible[-1]
     near = [value * factor for value in crossings for factor in (0.98, 1.02)]
     spread = low + (high - low) * np.array([0.97, 0.61, 0.33, 0.07])
     follower = Follower(SteadySystem(threshold.model_at(spread[1])), threshold.parameter, low, high)
     curves: list[Array] = []
-    branches, points, lost = [], [], False
+    branches, found, loose = [], list[Special](), list[Array]()
     for value in (v for v in [*spread, threshold.baseline, *near] if low < v < high):
         for seed in _seeds(threshold, value, follower):
             if any(_lies_on(follower, curve, seed) for curve in curves):
                 continue
             floor = 1e-3 * np.where(seed[:-1] > 0, seed[:-1], seed[:-1].max())
             back, forth = (follower.follow(seed, sign * np.eye(len(seed))[-1], floor) for sign in (-1, 1))
-            specials: list[Special] = [*back[1], *forth[1]]
+            found += [*back[1], *forth[1]]
             curve = np.array([*back[0][:0:-1], *forth[0]])
             curves.append(curve)
-            lost |= not (back[2] and forth[2])
+            loose += [np.array(way[0]) for way in (back, forth) if not way[2]]
             stable = np.array([not follower.unstable(point) for point in curve])
             stable[[0, -1]] = stable[[min(1, len(curve) - 1), max(len(curve) - 2, 0)]]
             states = np.array([follower.steady.whole(point[:-1]) for point in curve])
             branches.append(Branch("endemic", curve[:, -1], states, stable))
-            for kind, point in specials:
-                state = dict(zip(threshold.model.compartments, follower.steady.whole(point[:-1]).tolist(), strict=True))
-                points.append(Point(kind, float(point[-1]), state))
+    corners, lost = _corners(loose)
+    names, whole = threshold.model.compartments, follower.steady.whole
+    points = [
+        Point(kind, float(point[-1]), dict(zip(names, whole(point[:-1]).tolist(), strict=True)))
+        for kind, point in [*found, *corners]
+    ]
     return branches, points, lost
+
+
+def _corners(loose: list[Array]) -> tuple[list[Special], list[float]]:
+    """Two curves that are lost at one point meet there at a kink. If both come from one side, it is a fold."""
+    corners, lost = [], []
+    for place, curve in enumerate(loose):
+        partners = [
+            n for n, other in enumerate(loose) if n != place and np.allclose(other[-1], curve[-1], rtol=1e-4, atol=0)
+        ]
+        if not partners:
+            lost.append(float(curve[-1, -1]))
+        elif place < partners[0]:
+            sides = [np.sign(c[-1, -1] - c[-min(len(c), 8), -1]) for c in (curve, loose[partners[0]])]
+            corners += [Special("fold", curve[-1])] * bool(sides[0] == sides[1])
+    return corners, lost
 
 
 def _seeds(threshold: Threshold, value: float, follower: Follower) -> list[Array]:

@@ -21,7 +21,7 @@ from compartment.expression.numeric import Array, evaluate, value_of
 from compartment.expression.rational import GaveUpError
 from compartment.expression.tree import ONE, ZERO, Expr, name, number
 
-_READABLE = 90
+_READABLE = 50
 
 
 @dataclass(frozen=True)

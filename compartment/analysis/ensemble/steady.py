@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from compartment.analysis.disease_free import DiseaseFree, find_disease_free
+from compartment.analysis.disease_free import DiseaseFree, Group, find_disease_free
 from compartment.analysis.ensemble.batch import Batch
 from compartment.analysis.equilibria import stable_endemic
 from compartment.analysis.equilibria.steady_system import SteadySystem
@@ -142,7 +142,10 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
         state[places], solved = found, [*solved, *places]
         lacking |= group.is_linear & (growth > 0) & start[places].any(axis=0)
         doubtful |= ~(growth < 0) | (found < -1e-12 * np.abs(found).max(axis=0)).any(axis=0)
-        doubtful |= ~start[places].any(axis=0) & uninfected.start[places].any() & (not group.is_linear)
+        if not group.is_linear:
+            doubtful |= _may_settle_elsewhere(
+                batch, group, start[places], uninfected.start[places], guide.state[places]
+            )
     empty = [i for i in range(len(state)) if i not in solved and not np.isnan(guide.state[i])]
     values = batch.values | dict(zip(system.states, np.maximum(state, 0), strict=True))
     fluxes = np.abs(batch.rows(substitute([flow.flux for flow in system.flows], uninfected.zeros), values))
@@ -152,6 +155,19 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
     doubtful |= (filling | (start[empty] > 0)).any(axis=0)
     state[np.isnan(guide.state)] = np.nan
     return Solved(np.where(lacking | doubtful, np.nan, np.maximum(state, 0)), doubtful & ~lacking)
+
+
+def _may_settle_elsewhere(batch: Batch, group: Group, start: Array, guide_start: Array, guide_state: Array) -> Array:
+    """A run may have another fate if it lacks a species, if one loses a contest, or if a small population dies out."""
+    values = batch.values | dict(zip(group.states, 1e-9 * guide_state, strict=True))
+    slopes, jacobian = (
+        batch.rows(group.derivatives, values),
+        _at(batch, jacobian_matrix(group.derivatives, group.states), values),
+    )
+    unsupplied = np.abs(slopes).max(axis=0) <= 1e-8 * np.abs(jacobian).max(axis=(1, 2)) * guide_state.max()
+    dies_out = unsupplied & ~(eigenvalues_of_each(jacobian).real.max(axis=1) > 0) & (not group.laws.pivots)
+    lacks = ((start > 0) != (guide_start > 0)[:, None]).any(axis=0)
+    return dies_out | lacks | bool((guide_state == 0).any())
 
 
 def thresholds(batch: Batch, guide: DiseaseFree | None, states: Solved, growth: bool) -> Solved:

@@ -90,11 +90,17 @@ def equilibria(model: Model) -> Equilibria:
     found: list[tuple[Array, Equilibrium]] = []
     for vector, on_continuum in [*((point, False) for point in points), *((point, True) for point in continua)]:
         new = classify(steady, vector, on_continuum)
-        twins = (same_state(vector, v) or (new.continuum and e.continuum and new.kind == e.kind) for v, e in found)
+        twins = (same_state(vector, v) or _on_one_continuum(model, new, e) for v, e in found)
         if not any(twins):
             found.append((vector, new))
     found.sort(key=lambda pair: pair[0][steady.infected].sum())
     return Equilibria(model, tuple(e for _, e in found), not reason, reason, tuple(polynomials), frozen_rates(model))
+
+
+def _on_one_continuum(model: Model, first: Equilibrium, second: Equilibrium) -> bool:
+    """States in which different populations have died out lie on different ones."""
+    alive = [[any(e.state[c] > 0 for c in group) for group in model.system.linked] for e in (first, second)]
+    return first.continuum and second.continuum and first.kind == second.kind and alive[0] == alive[1]
 
 
 def frozen_rates(model: Model) -> tuple[Problem, ...]:
@@ -106,8 +112,7 @@ def classify(steady: SteadySystem, vector: Array, on_continuum: bool = False) ->
     eigenvalues = steady.eigenvalues(vector)
     noise = BORDERLINE * np.abs(eigenvalues).max(initial=0.0)
     endemic = bool(vector[steady.infected].any())
-    neutral = int((np.abs(eigenvalues) <= noise).sum())
-    dimension = _disease_free_directions(steady, vector) if neutral and not endemic else 0
+    dimension = _disease_free_directions(steady, vector) if not endemic else 0
     real = eigenvalues.real
     if (real > noise).any():
         stability = "unstable"

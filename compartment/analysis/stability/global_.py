@@ -45,7 +45,7 @@ def global_stability(signs: Signs, result: ReproductionNumber, found: Equilibria
             COMPARISON: (*shared, prover.below_linear_in_the_limit(limit)),
         }
     except GaveUpError as error:
-        undecided = (Check("the conditions", Verdict.UNDECIDED, f"They were not tried, since {error}."),)
+        undecided = (Check(f"any condition, since {error}", Verdict.UNDECIDED, "They were not tried."),)
         conditions = {CASTILLO_CHAVEZ: undecided, COMPARISON: undecided}
     checks = []
     is_stable = any(equilibrium.stability == "stable" for equilibrium in found)

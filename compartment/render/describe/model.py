@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from compartment.expression.tree import name
 from compartment.model.model import Model
+from compartment.problems import listing
 from compartment.render.blocks import Block, Cell, Heading, Table, Text, names
 
 
@@ -24,13 +25,19 @@ def title(model: Model) -> Heading:
 
 def infected(model: Model) -> Text:
     how = "as listed" if model.spec.infected else "inferred from the flows"
-    return Text(f"Infected ({how}): ", *names(model.infected), ".")
+    flows = [str(flow) for flow in model.infection.flows] if model.spec.equations else []
+    return Text(
+        f"Infected ({how}): ",
+        *names(model.infected),
+        ".",
+        f" New infections: {listing(dict.fromkeys(flows))}." * bool(flows),
+    )
 
 
 def compartment_table(model: Model) -> Table:
     entries = zip(model.spec.compartments.items(), model.initial_state.tolist(), strict=True)
-    rows: list[list[Cell]] = [[name(text), entry.description, value] for (text, entry), value in entries]
-    return without_empty_columns(["Compartment", "Description", "Initial value"], rows)
+    rows: list[list[Cell]] = [[name(text), entry.description, value, entry.assumed] for (text, entry), value in entries]
+    return without_empty_columns(["Compartment", "Description", "Initial value", "Assumed"], rows)
 
 
 def parameter_table(model: Model) -> Table:

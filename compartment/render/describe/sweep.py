@@ -29,6 +29,8 @@ def describe(result: Sweep) -> Iterator[Block]:
         yield Table(
             [first, result.quantity, *extra], [[float(v[i]) for v in (x, result.values, *extra.values())] for i in rows]
         )
+    if len(x) > _ROWS or any(len(y) > _COLUMNS for _, y in second):
+        yield Text(f"These are some of the {result.values.size:,} points.")
     if result.R0 is None:
         yield Text("The model has no R0 here, so there is no threshold to show.")
     else:
@@ -44,14 +46,16 @@ def _some(count: int, most: int) -> Array:
 def _level(result: Sweep, label: str, values: Array, level: float, crossings: tuple[Any, ...]) -> Iterator[Block]:
     known, names = values[np.isfinite(values)], list(result.axes)
     if not crossings and known.size:
-        if known.min() > level:
+        if known.size < values.size:
+            yield Text(
+                f"Whether {label} reaches {level:g} is undecided: it has no value at {values.size - known.size} points."
+            )
+        elif known.min() > level:
             yield Text(
                 f"No value in this range is enough: {label} stays above {level:g}, at ", float(known.min()), " or more."
             )
-        elif known.max() < level:
-            yield Text(f"{label} is below {level:g} throughout this range, at ", float(known.max()), " or less.")
         else:
-            yield Text(f"{label} is on both sides of {level:g}, with values missing between them.")
+            yield Text(f"{label} is below {level:g} throughout this range, at ", float(known.max()), " or less.")
     elif len(names) > 1:
         yield Text(f"{label} = {level:g} along this line:")
         yield Table(names, [crossings[i] for i in _some(len(crossings), 7)])

@@ -57,8 +57,14 @@ def _curve(axes: Axes, result: Sweep) -> None:
 
 def _contour(axes: Axes, result: Sweep) -> None:
     x, y = result.axes.values()
-    filled = axes.contourf(x, y, result.values.T, levels=12, cmap="cividis")
-    axes.figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.04, 1)), label=plain(result.quantity, 40))
+    low, middle, high = np.nanpercentile(result.values, [0, 50, 100])
+    # Even steps would paint nearly all of a skewed surface in one colour.
+    skewed = low > 0 and high > 8 * middle
+    levels = np.geomspace(low, high, 13) if skewed else 12
+    filled = axes.contourf(x, y, result.values.T, levels=levels, norm="log" if skewed else None, cmap="cividis")
+    axes.figure.colorbar(
+        filled, cax=axes.inset_axes((1.04, 0, 0.04, 1)), label=plain(result.quantity, 40), format="%.4g"
+    )
     lines = [
         (result.R0, 1.0, "R0 = 1", result.critical, "-"),
         (result.values, result.target, "target", result.reached, "--"),

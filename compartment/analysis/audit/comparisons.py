@@ -1,0 +1,162 @@
+"""Claims that compare: a number to its printed digits, and a formula across the parameters' ranges."""
+
+from __future__ import annotations
+
+import contextlib
+import operator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from compartment.analysis.audit.causes import cause_of, shares_threshold
+from compartment.analysis.audit.finding import Finding
+from compartment.analysis.checks import Verdict
+from compartment.analysis.closed_form.generic import free_parameters, generic_version
+from compartment.analysis.ensemble import ensemble_of
+from compartment.analysis.quantities import Measurer, separate
+from compartment.expression.numeric import Array
+from compartment.expression.tree import COMPARISONS, Expr, name, names_in
+from compartment.problems import NoAnswerError
+from compartment.spec.quantities import R0, quantity_text
+from compartment.spec.records import Claim
+
+POINTS = 48
+_SPREAD = 0.25
+_SAME = 1e-6
+
+
+def compare_sides(measurer: Measurer, claim: Claim, link: Expr) -> Finding:
+    """Raises NoAnswerError if a side has no value."""
+    model = measurer.model
+    forms = [separate(model, side) for side in link.args]
+    # The side with more to compute is the model's; the other is the paper's.
+    weights = [
+        (bool(calls) and not names_in(arithmetic)[len(calls) :], bool(names_in(arithmetic)))
+        for arithmetic, calls in forms
+    ]
+    flipped = weights[1] > weights[0]
+    ours, theirs = link.args[::-1] if flipped else link.args
+    computed, printed = measurer.value(ours), measurer.value(theirs)
+    is_number = not names_in(forms[not flipped][0])
+    names_parameters = any(text in model.parameters for arithmetic, _ in forms for text in names_in(arithmetic))
+
+    def holds(a: Any, b: Any) -> Any:
+        slack = _SAME * np.maximum(np.abs(a), np.abs(b))
+        if is_number and abs(printed) in claim.last_digit:
+            slack = claim.last_digit[abs(printed)] / 2 * (1 + 1e-9)
+        if claim.tolerance is not None:
+            slack = np.maximum(slack, claim.tolerance * (np.abs(b) / 100 if claim.is_percent else 1))
+        if link.op in ("eq", "ne"):
+            return (np.abs(a - b) <= slack) == (link.op == "eq")
+        # Sides that agree to within their own error are equal, and neither is the larger.
+        a = np.where(np.abs(a - b) <= 1e-11 * np.abs(b), b, a)
+        return getattr(operator, link.op)(*((b, a) if flipped else (a, b)))
+
+    found = Finding(Verdict.HOLDS if holds(computed, printed) else Verdict.FAILS, "", computed, printed)
+    crosses = " The difference crosses R0 = 1." * (
+        ours is R0 and link.op == "eq" and (computed - 1) * (printed - 1) < 0
+    )
+    everywhere = (
+        claim.everywhere if claim.everywhere is not None else not is_number and (names_parameters or link.op == "eq")
+    )
+    if everywhere:
+        return _across_ranges(measurer, found, (ours, theirs), holds, link.op == "eq", crosses)
+    if link.op != "eq":
+        texts = [quantity_text(model.spec.namespace, side) for side in link.args]
+        left, right = (printed, computed) if flipped else (computed, printed)
+        whether = (
+            ""
+            if found.verdict is Verdict.HOLDS
+            else f"It is not so that {texts[0]} {COMPARISONS[link.op]} {texts[1]}. "
+        )
+        return replace(found, reason=f"{whether}The two sides are {left:.7g} and {right:.7g}.")
+    if found.verdict is Verdict.HOLDS:
+        return replace(
+            found,
+            reason="The computed value agrees to the printed digits"
+            + ", or the tolerance" * bool(claim.tolerance)
+            + ".",
+        )
+    kin = {"its square": computed**2, "its square root": abs(computed) ** 0.5, "its negative": -computed}
+    cause = next((f" The printed value is {words}." for words, value in kin.items() if holds(value, printed)), "")
+    return replace(found, reason=f"The equations give {computed:.7g}, not {printed:.7g}.{cause}{crosses}")
+
+
+def _sampled(measurer: Measurer) -> dict[str, Array]:
+    """Parameters that the scenario sets to 0 or 1, or without which the equilibrium is lost, stay."""
+    model, generator = measurer.model, np.random.default_rng(measurer.model.seed)
+    declared = model.spec.parameters
+    kept = {
+        text
+        for text, value in model.parameters.items()
+        if model.settings[text] is not declared[text].value and value in (0, 1)
+    }
+    with contextlib.suppress(NoAnswerError):
+        kept.update(generic_version(measurer.reproduction).pinned)
+    inputs = {}
+    for text in (text for text in free_parameters(model) if text not in kept):
+        value = model.parameters[text]
+        # Never above 1 for a value that may be a fraction.
+        around = (value * (1 - _SPREAD), min(value * (1 + _SPREAD), 1) if 0 < value <= 1 else value * (1 + _SPREAD))
+        low, high = declared[text].range or (around if value else (0, 0.1))
+        inputs[text] = low + (high - low) * (generator.permutation(POINTS) + generator.uniform(size=POINTS)) / POINTS
+    return inputs
+
+
+def _across_ranges(
+    measurer: Measurer, found: Finding, sides: tuple[Expr, Expr], holds: Any, equality: bool, crosses: str
+) -> Finding:
+    model, inputs = measurer.model, _sampled(measurer)
+    if not inputs:
+        return replace(found, reason="No parameter can vary, so it was tested at the spec's values alone.")
+    formula, calls = separate(model, sides[1])
+    measures = {
+        **dict(zip(("computed", "printed"), sides, strict=True)),
+        **{p.value: call for p, call in calls.items()},
+    }
+    measures |= {f" {text} ": name(text) for text in model.parameters}
+
+    def at(points: dict[str, Array]) -> dict[str, Array]:
+        return dict(
+            ensemble_of(
+                model, points, {key: (e, False) for key, e in measures.items()}, rtol=1e-11, explain=False
+            ).results
+        )
+
+    rows = at(inputs)
+    valid = np.isfinite(rows["computed"]) & np.isfinite(rows["printed"])
+    computed, printed = rows["computed"][valid], rows["printed"][valid]
+    wrong = np.flatnonzero(~holds(computed, printed))
+    if not wrong.size and found.verdict is Verdict.HOLDS:
+        if valid.sum() < POINTS / 4:
+            return replace(
+                found,
+                verdict=Verdict.UNDECIDED,
+                reason=f"Only {valid.sum()} of {POINTS} sampled points give both sides a value.",
+            )
+        return replace(
+            found, reason=f"It holds at the spec's values, and at all {valid.sum()} points sampled across the ranges."
+        )
+    witness, reason = (
+        dict(model.parameters),
+        f"At the spec's values the equations give {found.computed:.7g}, and the formula {found.printed:.7g}.",
+    )
+    if found.verdict is Verdict.HOLDS:
+        first = wrong[0]
+        witness = {text: float(rows[f" {text} "][valid][first]) for text in model.parameters}
+        reason = f"It holds at the spec's values, but elsewhere has {computed[first]:.7g} and {printed[first]:.7g}."
+    cause = ""
+    if equality and valid.sum() >= 8:
+        values = {name(text): rows[f" {text} "][valid] for text in model.parameters} | {
+            p: rows[p.value][valid] for p in calls
+        }
+        cause = cause_of(formula, values, computed, list(inputs))
+        points = {key: column[valid] for key, column in inputs.items()}
+        if (
+            not cause
+            and sides[0] is R0
+            and shares_threshold(lambda x: operator.itemgetter("computed", "printed")(at(x)), points, computed)
+        ):
+            cause = "The printed formula shares only its threshold with R0."
+    return replace(found, verdict=Verdict.FAILS, reason=f"{reason} {cause}".strip() + crosses, witness=witness)

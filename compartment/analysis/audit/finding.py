@@ -1,0 +1,19 @@
+"""What checking one claim finds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from compartment.analysis.checks import Verdict
+
+
+@dataclass(frozen=True)
+class Finding:
+    """``printed`` and ``computed`` are the two sides at the spec's values. ``witness`` is where it fails."""
+
+    verdict: Verdict
+    reason: str
+    computed: float | None = None
+    printed: float | None = None
+    witness: Mapping[str, float] | None = None

@@ -1,0 +1,71 @@
+"""The report as one HTML file that needs no network and runs no script."""
+
+from __future__ import annotations
+
+import re
+from html import escape
+
+from compartment.render.html import as_html
+from compartment.render.report.sections import Figure, Listing, Part, Section
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_STYLE = """
+body { font: 16px/1.55 Georgia, serif; color: #1a1a1a; background: #fff; max-width: 56rem; margin: 0 auto;
+  padding: 1rem 1rem 4rem; overflow-wrap: anywhere }
+h1, h2, h3 { font-family: system-ui, sans-serif; line-height: 1.25; break-after: avoid }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
+h3 { font-size: 1.05rem; margin: 1.6rem 0 0.3rem }
+p { margin: 0.5rem 0 }
+a { color: #0061a0 }
+nav ol { columns: 17rem; padding-left: 1.8rem }
+nav li { margin-right: 1.8rem }
+math { font-family: "Cambria Math", "STIX Two Math", "Latin Modern Math", "DejaVu Math TeX Gyre", math, serif }
+.wide > math { margin: 0.2em 0 }
+table { border-collapse: collapse; font-size: 0.92rem; border-block: 1.5px solid; overflow-wrap: normal }
+th, td { padding: 0.2rem 0.6rem; vertical-align: baseline }
+th { border-bottom: 1px solid }
+tr:nth-child(even) td { background: #f5f5f5 }
+figure { margin: 1.2rem 0; break-inside: avoid }
+figure div { overflow-x: auto }
+figure svg { display: block; margin: auto; max-width: 100%; min-width: 30rem; height: auto }
+figcaption { font-size: 0.9rem; color: #555; text-align: center }
+pre { font-size: 0.8rem; background: #f5f5f5; padding: 0.8rem; white-space: pre-wrap }
+@media print {
+  body { font-size: 10.5pt; max-width: none; padding: 0 }
+  table { font-size: 8.5pt }
+  tr { break-inside: avoid }
+  .wide, figure div { overflow: visible !important }
+  figure svg { min-width: 0; max-height: 22cm }
+}
+"""
+
+
+def as_page(title: str, sections: list[Section]) -> str:
+    contents = "".join(f'<li><a href="#s{n}">{escape(heading)}</a></li>' for n, (heading, _) in enumerate(sections, 1))
+    body = [
+        f'<section id="s{n}"><h2>{n}. {escape(heading)}</h2>\n' + "\n".join(map(_part, parts)) + "</section>"
+        for n, (heading, parts) in enumerate(sections, 1)
+    ]
+    return "\n".join(
+        [
+            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{_STYLE}</style></head>',
+            f"<body><h1>{escape(title)}</h1><nav><ol>{contents}</ol></nav>",
+            *body,
+            "</body></html>\n",
+        ]
+    )
+
+
+def _part(part: Part) -> str:
+    if isinstance(part, Listing):
+        return f"<pre>{escape(part.text)}</pre>"
+    if not isinstance(part, Figure):
+        return as_html([part])
+    svg = part.content.decode()
+    svg = re.sub(r"<!--.*?-->", "", svg[svg.index("<svg") :], flags=re.DOTALL)
+    # All figures share one document, so each needs ids of its own.
+    svg = re.sub(r'(<\w+ (?:[^<>]* )?id="|xlink:href="#|clip-path="url\(#)', rf"\1{part.name}-", svg)
+    return f"<figure><div>{svg}</div><figcaption>{escape(part.caption)}</figcaption></figure>"

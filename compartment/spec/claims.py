@@ -1,0 +1,82 @@
+"""Reading the ``claims`` section."""
+
+from __future__ import annotations
+
+import re
+from decimal import Decimal
+
+from compartment.expression.tree import COMPARISONS, Expr
+from compartment.problems import Code, InputError, Problems, listing, suggest
+from compartment.spec.namespace import Kind, Namespace
+from compartment.spec.quantities import read_quantity
+from compartment.spec.records import BASELINE, Claim
+from compartment.spec.schema import ClaimEntry
+from compartment.spec.shapes import as_flag, as_names, section, text_of
+from compartment.spec.source import Scalar
+from compartment.spec.yaml_tree import Items, Node
+
+VERDICTS = ("holds", "fails", "undecided")
+_PRINTED = r"[-−+]?\s*([0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|\.[0-9]+)(?:\s*[*×]\s*10\s*\^\s*\(?([-+]?[0-9]{1,3})\)?)?"
+
+
+def read_claims(node: Items | None, namespace: Namespace, problems: Problems) -> tuple[Claim, ...]:
+    claims = []
+    for item in node.items if node else ():
+        with problems.caught():
+            entry = section(ClaimEntry, item, "a claim", problems, main="that")
+            claims += [_claim(entry, namespace, problems)] if entry.that else []
+    return tuple(claims)
+
+
+def _claim(entry: ClaimEntry, namespace: Namespace, problems: Problems) -> Claim:
+    expect, scenario = text_of(entry.expect).lower() or "holds", text_of(entry.scenario)
+    if entry.expect and expect not in VERDICTS:
+        message = f"'{expect}' is not a verdict{suggest(expect, VERDICTS)}"
+        problems.add(Code.BAD_VALUE, message, f"Write {listing(VERDICTS, 'or')}.", entry.expect.position)
+    if entry.scenario and scenario not in (*namespace.scenarios, BASELINE):
+        problems.extend([namespace.unknown(entry.scenario, namespace.scenarios, "scenario")])
+    in_words = not re.search("[<>=≤≥≠]", entry.that.text)
+    tolerance = entry.tolerance.part(0, len(entry.tolerance.text.rstrip("% "))) if entry.tolerance else None
+    return Claim(
+        that=text_of(entry.that),
+        position=entry.that.position,
+        statement=None if in_words else _statement(entry.that, namespace, problems),
+        given=_statement(entry.given, namespace, problems) if entry.given else None,
+        last_digit=_last_digit(entry.that.text),
+        tolerance=abs(namespace.constant(tolerance, problems)) if tolerance else None,
+        is_percent=text_of(entry.tolerance).endswith("%"),
+        everywhere=as_flag(entry.everywhere) if entry.everywhere else None,
+        lacks=_lacks(entry.lacks, namespace),
+        where=text_of(entry.where),
+        scenario=scenario,
+        expect=expect,
+        note=text_of(entry.note),
+    )
+
+
+def links(statement: Expr) -> list[Expr]:
+    """The comparisons that must all hold."""
+    return [link for arg in statement.args for link in links(arg)] if statement.op == "and" else [statement]
+
+
+def _statement(scalar: Scalar, namespace: Namespace, problems: Problems) -> Expr:
+    expr = read_quantity(namespace, scalar, problems).expr
+    if any(link.op not in COMPARISONS for link in links(expr)):
+        message = "A claim is a comparison, or several joined by and."
+        raise InputError.of(Code.EXPRESSION, message, "Write R0 == 1.87, or a < b < c.", scalar.position)
+    return expr
+
+
+def _last_digit(text: str) -> dict[float, float]:
+    """For each number that is a whole side of an equality, the worth of its last printed digit."""
+    found = {}
+    for side in re.split(r"==|\band\b", text):
+        if printed := re.fullmatch(_PRINTED, side.strip()):
+            value = Decimal(printed[1]).scaleb(int(printed[2] or 0))
+            found[float(value)] = float(Decimal(1).scaleb(int(value.as_tuple().exponent)))
+    return found
+
+
+def _lacks(node: Node | None, namespace: Namespace) -> tuple[str, ...]:
+    kinds = Kind.PARAMETER, Kind.COMPARTMENT, Kind.POPULATION
+    return tuple(namespace.lookup(word, *kinds) for word in as_names(node, "lacks")) if node else ()

@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import pytest
+import sympy
+import yaml
+from analysis.textbook import CASES
+from helpers import SHIPPED, codes, compart, errors, from_dict, random_model, random_state, seeds
+from hypothesis import given
+
+import compartment as cm
+from compartment.expression.printing import as_text
+from compartment.model.rewriting import as_flows
+
+
+def as_equations(model, style="named"):
+    spec = yaml.safe_load(model.spec.text)
+    for key in ("flows", "outputs", "claims"):
+        spec.pop(key, None)
+    if style == "named":
+        spec["equations"] = {c: as_text(side) for c, side in cm.equations(model).compartments.items()}
+    else:
+        spec.pop("forces", None), spec.pop("definitions", None)
+        sides = {
+            c: sympy.expand_mul(side, deep=False) if style == "expanded" else side
+            for c, side in model.equations.items()
+        }
+        spec["equations"] = {c: str(side) for c, side in sides.items()}
+    return from_dict(spec)
+
+
+def typed(parameters="", **equations):
+    compartments = ", ".join(f"{c}: {90 if c == 'S' else 5}" for c in equations)
+    lines = "".join(f"  {c}: {side}\n" for c, side in equations.items())
+    return cm.loads(f"compartments: {{{compartments}}}\nparameters: {{{parameters}}}\nequations:\n{lines}")
+
+
+def assert_same_dynamics(first, second):
+    state = random_state(first, 0)
+    assert cm.rhs(second)(0, state) == pytest.approx(cm.rhs(first)(0, state), rel=1e-10, abs=1e-9)
+
+
+@pytest.mark.parametrize("style", ["named", "written out", "expanded"])
+@pytest.mark.parametrize("name", [name for name in SHIPPED if "printed" not in name])
+def test_shipped_models_as_equations_raise_no_false_alarm(name, style):
+    model = cm.load(name)
+    other = as_equations(model, style)
+    assert_same_dynamics(model, other)
+    assert (codes(other.problems), other.infected) == (codes(model.problems), model.infected)
+    if name != "anyanwu_mbah" and (name != "agusto2017" or style == "named"):
+        assert cm.measure(other, "R0") == pytest.approx(cm.measure(model, "R0"))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_textbook_models_keep_their_threshold(case):
+    model, infected, R0 = CASES[case]
+    other = as_equations(model)
+    assert other.infected == tuple(infected.split())
+    assert cm.measure(other, "growth_rate()") == pytest.approx(cm.measure(model, "growth_rate()"))
+    if case in ("within-host, as separate terms", "scaled reservoir"):
+        # Equations cannot say that shedding is a transfer, so the convention differs, with a warning.
+        assert "counts as new infection" in cm.reproduction_number(other).problems[0].message
+    else:
+        assert cm.measure(other, "R0") == pytest.approx(R0)
+
+
+@given(seeds)
+def test_flows_to_equations_and_back(seed):
+    model = random_model(seed, closed=seed % 2)
+    other = as_equations(model, ["named", "written out", "expanded"][seed % 3])
+    back = cm.loads(as_flows(other))
+    assert_same_dynamics(model, back)
+    assert not back.problems and not other.problems
+    assert cm.measure(back, "R0") == pytest.approx(cm.measure(model, "R0")) == cm.measure(other, "R0")
+
+
+def test_both_of_barves_misprints_are_found_on_their_lines():
+    factor, loss = cm.validate("barve2022_as_printed")
+    assert factor.position.text.startswith("  S_V:") and "differ by the factor b" in factor.message
+    assert loss.position.text.startswith("  E_V:") and "mu_V*S_V" in loss.message
+
+
+def test_split_fractions_become_two_flows():
+    model = typed("b: 1, s: 1, p: 0.3, g: 1", S="-b*S*I", E="b*S*I - s*E", A="(1 - p)*s*E - g*A", I="p*s*E - g*I")
+    assert [str(flow) for flow in model.system.flows] == ["S -> E", "E -> A", "E -> I", "A ->", "I ->"]
+    assert "New infections: S -> E" in repr(model)
+
+
+@pytest.mark.parametrize(
+    ("gain", "factor"), [("b*S*I/N", "N"), ("2*b*S*I", "2"), ("b*I", "S"), ("S*I", "b"), ("b*g*S*I", "g")]
+)
+def test_near_matches_are_warned_of_and_not_repaired(gain, factor):
+    model = typed("b: 0.01, g: 0.5, N: 100", S="-b*S*I", I=f"{gain} - g*I + 0*N")
+    assert any(f"differ by the factor {factor}." in problem.message for problem in model.problems)
+    assert sympy.expand(model.equations["I"] - sympy.sympify(f"{gain} - g*I", {c: sympy.Symbol(c) for c in "SIN"})) == 0
+
+
+def test_spellings_and_mistakes():
+    head = "compartments: {S: 1, I: 1}\nequations:\n"
+    assert cm.rhs(cm.loads(head + "  dS/dt = -S\n  I': S"))(0, [2, 0]).tolist() == [-2, 2]
+    assert "no equation for I" in errors(head + "  S: -S")[0].message
+    assert "not both" in errors(head + "  S: 0\n  I: 0\nflows: [S -> I: 1]")[0].message
+
+
+def test_the_flows_command_keeps_comments_and_never_overwrites():
+    assert compart("flows barve2022_as_printed -o new.yaml").exit_code == 0
+    assert "# Table 1" in Path("new.yaml").read_text()
+    assert_same_dynamics(cm.load("barve2022_as_printed"), cm.load("new.yaml"))
+    assert compart("flows barve2022_as_printed -o new.yaml").exit_code == compart("flows sir").exit_code == 2
