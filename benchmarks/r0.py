@@ -12,7 +12,7 @@ from timing import PAPERS, command
 import compartment as cm
 from compartment.expression.printing import as_text
 
-PATIENCE = 60
+PATIENCE = 30
 
 
 def model_of(paper):

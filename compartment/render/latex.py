@@ -15,7 +15,8 @@ from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Ta
 # About how many symbols fit on a line of an A4 page.
 _LINE = 58
 _ESCAPES = {
-    **{c: f"\\{c}" for c in "#$%&_{}"},
+    **{c: f"\\{c}" for c in "#$%&{}"},
+    "_": r"\_\allowbreak{}",
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
@@ -103,7 +104,7 @@ def _table(table: Table, printer: LatexPrinter) -> str:
     widths = [max(width(row[column]) for row in rows) for column in range(len(table.header))]
     # Columns of prose share what the others leave of the line.
     prose = [c for c, size in enumerate(widths) if size > 14 and not table.is_numeric(c)] * (sum(widths) > 80)
-    left = max(0.45, 1 - 0.02 * len(widths) - sum(size for c, size in enumerate(widths) if c not in prose) / 100)
+    left = max(0.22, 1 - 0.02 * len(widths) - sum(size for c, size in enumerate(widths) if c not in prose) / 100)
     total = sum(widths[c] ** 0.5 for c in prose)
     columns = "".join(
         f"p{{{left * size**0.5 / total:.2f}\\linewidth}}" if c in prose else "r" if table.is_numeric(c) else "l"
@@ -115,13 +116,20 @@ def _table(table: Table, printer: LatexPrinter) -> str:
     ]
     head = [lines[0], r"\midrule", r"\endhead"] if any(table.header) else []
     return "\n".join(
-        [rf"{{\small\begin{{longtable}}{{{columns}}}", r"\toprule", *head, *lines[1:], r"\bottomrule", r"\end{longtable}}"]
+        [
+            rf"{{\small\begin{{longtable}}{{{columns}}}",
+            r"\toprule",
+            *head,
+            *lines[1:],
+            r"\bottomrule",
+            r"\end{longtable}}",
+        ]
     )
 
 
 def width(latex: str) -> float:
     """A guess at how many symbols wide the LaTeX is when typeset."""
-    text = re.sub(r"\\(left|right|mathrm|mbox|[,; ])", "", latex)
+    text = re.sub(r"\\(left|right|mathrm|mbox|allowbreak|[,; ])", "", latex)
     text = re.sub(r"\\(?!frac)[A-Za-z]+ ?", "x", text)
     text = re.sub(r" ([-+=]) ", r"\1x", text)
     while True:

@@ -13,11 +13,13 @@ from compartment.analysis.bifurcation.continuation import Follower, Special
 from compartment.analysis.bifurcation.threshold import Threshold
 from compartment.analysis.derivatives import elasticity
 from compartment.analysis.equilibria import frozen_rates
+from compartment.analysis.equilibria.exact import all_equilibria
 from compartment.analysis.equilibria.search import search_equilibria
 from compartment.analysis.equilibria.steady_system import SteadySystem
 from compartment.analysis.quantities import Measurer
 from compartment.analysis.reproduction import reproduction_number
 from compartment.expression.numeric import Array
+from compartment.expression.rational import GaveUpError
 from compartment.expression.tree import names_in
 from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem
@@ -178,11 +180,18 @@ def _endemic_branches(
     """Branches through the equilibria found at a few values, and beside each threshold."""
     low, high = feasible[0], feasible[-1]
     near = [value * factor for value in crossings for factor in (0.98, 1.02)]
-    spread = low + (high - low) * np.array([0.97, 0.61, 0.33, 0.07])
+    spread = low + (high - low) * np.array([0.97, 0.43, 0.07])
     follower = Follower(SteadySystem(threshold.model_at(spread[1])), threshold.parameter, low, high)
     curves: list[Array] = []
     branches, found, loose = [], list[Special](), list[Array]()
-    for value in (v for v in [*spread, threshold.baseline, *near] if low < v < high):
+    # Few digits keep the exact arithmetic quick.
+    values = [float(f"{value:.4g}") if high - low > 0.01 * abs(value) else value for value in [*spread, *near]]
+    for value in (value for value in values if low < value < high):
+        # The branch that leaves a threshold may have been followed into it already.
+        if value not in values[: len(spread)] and any(
+            abs(c[e, -1] / value - 1) < 0.03 for c in curves for e in (0, -1)
+        ):
+            continue
         for seed in _seeds(threshold, value, follower):
             if any(_lies_on(follower, curve, seed) for curve in curves):
                 continue
@@ -228,7 +237,10 @@ def _seeds(threshold: Threshold, value: float, follower: Follower) -> list[Array
         return []
     if not result or steady.places != follower.steady.places:
         return []
-    found = search_equilibria(steady, [np.nan_to_num(result.disease_free.state)[steady.places]], starts=12)
+    try:
+        found = all_equilibria(steady).points
+    except GaveUpError:
+        found = search_equilibria(steady, [np.nan_to_num(result.disease_free.state)[steady.places]], starts=12)
     return [np.append(state, value) for state in found if state[steady.infected].max() > 1e-12 * state.max()]
 
 

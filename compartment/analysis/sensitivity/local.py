@@ -19,7 +19,7 @@ from compartment.progress import progress
 from compartment.spec.quantities import R0
 
 _READABLE = 24
-_MAX_DIFFERENTIATED = 150
+_MAX_DIFFERENTIATED = 70
 
 
 def local_indices(measurer: Measurer, quantity: Expr, problems: Problems) -> dict[str, float]:

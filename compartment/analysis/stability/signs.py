@@ -53,7 +53,11 @@ class Signs:
             return True
         used = set(names_in(expr))
         relevant = [total for total in region if used.intersection(total.members)]
-        return any(self._by_coefficients(expr, part, empty) for part in ([[], relevant] if relevant else [[]]))
+        if self._by_coefficients(expr, [], empty):
+            return True
+        # Mapping a region is the costly step, and a counter-example shows cheaply that it would fail.
+        hopeless = relevant and all(t.relation != ">=" for t in relevant) and self.witness(expr, relevant, empty)
+        return bool(relevant) and not hopeless and self._by_coefficients(expr, relevant, empty)
 
     def _by_intervals(self, expr: Expr, region: Region) -> bool:
         bounds = {leaf: (float(value),) * 2 for leaf, value in self.values.items()}

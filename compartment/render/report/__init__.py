@@ -11,7 +11,7 @@ from compartment.model.model import Model
 from compartment.problems import Code, InputError
 from compartment.render.describe.model import title
 from compartment.render.latex import printer_for
-from compartment.render.report.sections import Figure, sections
+from compartment.render.report.sections import Figure, write_sections
 from compartment.render.report.tex import as_document, figure_file
 from compartment.render.report.web import as_page
 
@@ -21,9 +21,9 @@ def report(model: Model, path: str | os.PathLike[str]) -> list[Path]:
     path = Path(path)
     heading, suffix = title(model).text, path.suffix.lower()
     if suffix in (".html", ".htm"):
-        contents = {path: as_page(heading, sections(model, "svg")).encode()}
+        contents = {path: as_page(heading, write_sections(model, "svg")).encode()}
     elif suffix == ".tex":
-        made, stem = sections(model, "pdf"), re.sub(r"[^A-Za-z0-9]+", "-", path.stem)
+        made, stem = write_sections(model, "pdf"), re.sub(r"[^A-Za-z0-9]+", "-", path.stem)
         contents = {path: as_document(heading, made, printer_for(model), stem).encode()}
         figures = (part for _, parts in made for part in parts if isinstance(part, Figure))
         contents |= {path.with_name(figure_file(stem, figure)): figure.content for figure in figures}

@@ -58,7 +58,7 @@ Part = Block | Figure | Listing
 Section = tuple[str, list[Part]]
 
 
-def sections(model: Model, figure_format: str) -> list[Section]:
+def write_sections(model: Model, figure_format: str) -> list[Section]:
     """A section that does not apply, or fails, says why and leaves the others standing."""
     writer = _Writer(model, figure_format)
     makers: dict[str, Callable[[], Iterable[Part]]] = {
