@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from compartment.analysis.audit import audit
     from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.compare import compare
-    from compartment.analysis.disease_free import disease_free_equilibrium
     from compartment.analysis.ensemble import ensemble
     from compartment.analysis.equations import equations
     from compartment.analysis.equilibria import equilibria
     from compartment.analysis.proportions import proportions
     from compartment.analysis.quantities import measure
-    from compartment.analysis.reproduction import reproduction_number
+    from compartment.analysis.reproduction import disease_free_equilibrium, reproduction_number
     from compartment.analysis.run import run
     from compartment.analysis.sensitivity import sensitivity
     from compartment.analysis.series import series
@@ -39,13 +38,12 @@ _MODULES = {
     "analysis.audit": ["audit"],
     "analysis.bifurcation": ["bifurcation"],
     "analysis.compare": ["compare"],
-    "analysis.disease_free": ["disease_free_equilibrium"],
     "analysis.ensemble": ["ensemble"],
     "analysis.equations": ["equations"],
     "analysis.equilibria": ["equilibria"],
     "analysis.proportions": ["proportions"],
     "analysis.quantities": ["measure"],
-    "analysis.reproduction": ["reproduction_number"],
+    "analysis.reproduction": ["disease_free_equilibrium", "reproduction_number"],
     "analysis.run": ["run"],
     "analysis.sensitivity": ["sensitivity"],
     "analysis.series": ["series"],

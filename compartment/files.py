@@ -8,9 +8,9 @@ import os
 import secrets
 import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
-from compartment.problems import Code, InputError
+from compartment.problems import Code, InputError, Position
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,6 +36,19 @@ def read_text(path: Path, max_bytes: int) -> str:
     if text is None or "\0" in text:
         raise InputError.of(Code.UNREADABLE, f"{path} is not plain text.", "Save it as text, in UTF-8.")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def readable_path(text: str, folder: Path, position: Position) -> Path:
+    """A file that a spec names. A stranger's spec may read only within its own folder or the current one."""
+    # Judged before the file system is touched: on Windows, merely resolving a share's name would connect to it.
+    is_local = not PureWindowsPath(text).anchor
+    candidates = [(base / text).resolve() for base in (folder, Path())] if is_local and "\0" not in text else []
+    allowed = [path for path in candidates if any(path.is_relative_to(base.resolve()) for base in (folder, Path()))]
+    for path in allowed:
+        if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on names that are too long)
+            return path
+    cause = f"There is no file {text}." if allowed else f"{text} lies outside the spec's folder and the current one."
+    raise InputError.of(Code.UNREADABLE, cause, "Put it beside the spec, and give its relative path.", position)
 
 
 def _decode(data: bytes) -> str | None:

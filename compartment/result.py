@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +26,6 @@ class Result:
 
 
 class PlottableResult(Result):
-    def plot(self) -> Figure:
+    def plot(self, **options: Any) -> Figure:
         """A matplotlib figure. It shows in a notebook, and ``savefig`` writes it to a file."""
-        return _display().as_figure(self)
+        return _display().as_figure(self, **options)

@@ -106,6 +106,8 @@ class _Tangent:
         if call.value == "under":
             scenario, base = call.args[0].value, self.model.unapplied or self.model
             return _Tangent(self.measurer.under(scenario), self.key, self.speed, (base, scenario)).of(call.args[1])
+        if call.value in ("reproduction_number", "growth_rate", "dfe") and self.measurer.has_seasons:
+            raise _NotExactError
         if call.value in ("reproduction_number", "growth_rate"):
             return self._threshold(growth=call.value == "growth_rate")
         if call.value in ("dfe", "endemic"):

@@ -82,11 +82,6 @@ class DiseaseFree:
         raise NoAnswerError.of(Code.NO_VALUE, message, "If births must equal deaths, define one from the other.")
 
 
-def disease_free_equilibrium(model: Model) -> dict[str, float]:
-    """Each compartment's value. Raises NoAnswerError with every reason if there is none."""
-    return dict(zip(model.compartments, find_disease_free(model).state.tolist(), strict=True))
-
-
 def find_disease_free(model: Model) -> DiseaseFree:
     if not model.infected:
         raise NoAnswerError.of(

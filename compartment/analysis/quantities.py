@@ -6,9 +6,12 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
+
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.equilibria import stable_endemic
-from compartment.analysis.reproduction import ReproductionNumber, reproduction_at
+from compartment.analysis.reproduction import ReproductionNumber, reproduction_at, reproduction_number
+from compartment.analysis.seasons import period_of
 from compartment.analysis.series import coefficient
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Array, value_of
@@ -70,7 +73,15 @@ class Measurer:
 
     @cached_property
     def reproduction(self) -> ReproductionNumber:
-        return reproduction_at(self.model, self.disease_free)
+        return reproduction_number(self.model) if self.has_seasons else reproduction_at(self.model, self.disease_free)
+
+    @cached_property
+    def has_seasons(self) -> bool:
+        return period_of(self.model) is not None
+
+    @property
+    def disease_free_state(self) -> Array:
+        return np.array(list(self.reproduction.dfe.values())) if self.has_seasons else self.disease_free.state
 
     @cached_property
     def endemic(self) -> Array:
@@ -105,7 +116,7 @@ class Measurer:
             case "reproduction_number":
                 return self.reproduction.value
             case "dfe":
-                return value_of(inline(args[0]), model.values(self.disease_free.state))
+                return value_of(inline(args[0]), model.values(self.disease_free_state))
             case "growth_rate":
                 return self.reproduction.growth_rate
             case "endemic":

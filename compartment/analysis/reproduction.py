@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.next_generation import NextGeneration, next_generation
 from compartment.analysis.routes import Route, routes, type_reproduction_numbers
+from compartment.analysis.seasons import Seasonal, averaged_model, period_of, seasonal_threshold
 from compartment.expression.tree import names_in
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem, listing
@@ -30,10 +31,17 @@ class ReproductionNumber(Result):
     problems: tuple[Problem, ...]
     disease_free: DiseaseFree
     matrices: NextGeneration
+    # Where rates repeat. The equilibrium and matrices are then those of the averaged model.
+    seasonal: Seasonal | None = None
 
     @property
     def dfe(self) -> dict[str, float]:
-        return dict(zip(self.model.compartments, self.disease_free.state.tolist(), strict=True))
+        return dict(zip(self.model.compartments, (self.seasonal or self.disease_free).state.tolist(), strict=True))
+
+    @property
+    def averaged(self) -> float:
+        """The R0 of the model with its seasons averaged out; ``value`` if it has none."""
+        return self.seasonal.averaged if self.seasonal else self.value
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -41,15 +49,15 @@ class ReproductionNumber(Result):
 
     @property
     def growth_rate(self) -> float:
-        return self.matrices.growth_rate
+        return (self.seasonal or self.matrices).growth_rate
 
     @property
     def routes(self) -> tuple[Route, ...]:
-        return routes(self.matrices)
+        return () if self.seasonal else routes(self.matrices)
 
     @property
     def type_reproduction_numbers(self) -> dict[str, float | None]:
-        return type_reproduction_numbers(self.model, self.matrices)
+        return {} if self.seasonal else type_reproduction_numbers(self.model, self.matrices)
 
     @cached_property
     def derivation(self) -> Derivation:
@@ -77,7 +85,17 @@ class ReproductionNumber(Result):
 
 def reproduction_number(model: Model) -> ReproductionNumber:
     """The spectral radius of the next-generation matrix. Raises NoAnswerError where there is none."""
-    return reproduction_at(model, find_disease_free(model))
+    period = period_of(model)
+    if period is None:
+        return reproduction_at(model, find_disease_free(model))
+    mean = reproduction_number(averaged_model(model, period))
+    found = seasonal_threshold(model, period, mean.disease_free, mean.matrices.compartments, mean.value)
+    note = Problem(
+        Code.R0_CAVEAT,
+        f"The rates repeat every {period:.6g}. R0 is the seasonal threshold, {found.R0:.7g}, and the disease-free "
+        f"state is that of its cycle at t = {model.time.start:g}. The averaged model's R0 is {mean.value:.7g}.",
+    )
+    return replace(mean, model=model, value=found.R0, problems=(*mean.problems, note), seasonal=found)
 
 
 def reproduction_at(model: Model, disease_free: DiseaseFree) -> ReproductionNumber:
@@ -126,3 +144,10 @@ def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[
             "Say which is meant with infection: true or false, or put the force of infection under forces.",
             unmarked[0].position,
         )
+
+
+def disease_free_equilibrium(model: Model) -> dict[str, float]:
+    """Each compartment's value; with seasons, at the start of the cycle. Raises NoAnswerError if there is none."""
+    if period_of(model):
+        return reproduction_number(model).dfe
+    return dict(zip(model.compartments, find_disease_free(model).state.tolist(), strict=True))

@@ -43,7 +43,7 @@ def run(model: Model) -> Run:
     measurer = Measurer(model, simulation.trajectory)
     dfe = R0 = None
     try:
-        dfe = dict(zip(model.compartments, measurer.disease_free.state.tolist(), strict=True))
+        dfe = dict(zip(model.compartments, measurer.disease_free_state.tolist(), strict=True))
         R0 = measurer.reproduction.value
         problems.extend(measurer.reproduction.problems)
     except NoAnswerError as error:

@@ -36,6 +36,7 @@ Scenarios = Annotated[
 Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="How many parameter sets to draw.")]
 Threads = Annotated[int | None, typer.Option("--threads", metavar="N", min=1, help="Every core when absent.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
+Unfold = Annotated[bool, typer.Option("--unfold", help="Draw each stratum, and not their totals.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")]
 
 

@@ -12,7 +12,9 @@ from compartment.cli import options as opt
 from compartment.cli.output import announce, deliver, results_folder, table_and_plot
 
 
-def run(shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.Samples = None) -> None:
+def run(
+    shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.Samples = None, unfold: opt.Unfold = False
+) -> None:
     """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
     model = shared.model(spec)
     result = cm.run(model)
@@ -34,8 +36,8 @@ def run(shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.S
         rows = zip(simulation.time, *simulation.series.values(), strict=True)
         return {
             "series.csv": as_csv(["time", *simulation.series], rows),
-            "curves.png": as_bytes(result.plot(), "png"),
-            "diagram.svg": cm.diagram(model).as_bytes("svg"),
+            "curves.png": as_bytes(result.plot(unfold=unfold), "png"),
+            "diagram.svg": cm.diagram(model, unfold=unfold).as_bytes("svg"),
         } | (table_and_plot("bands", {"time": spread.times, **spread.columns()}, spread) if spread else {})
 
     deliver(model, result, document, shared, files, sequel=spread)
@@ -48,6 +50,7 @@ def diagram(
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .svg, .png, .pdf, .dot, .tikz or .tex file."),
     ] = None,
+    unfold: opt.Unfold = False,
 ) -> None:
     """Draw a model's flow diagram."""
     from compartment.files import write_files
@@ -68,7 +71,7 @@ def diagram(
             elif file:
                 path = file
             if out or file or not as_json:
-                contents[path] = cm.diagram(model).as_bytes(path.suffix)
+                contents[path] = cm.diagram(model, unfold=unfold).as_bytes(path.suffix)
     write_files(contents)
     if any(problem.severity == "error" for problem in problems.in_order()):
         announce(() if as_json else contents, (), False)

@@ -38,6 +38,7 @@ def r0(shared: opt.Shared, spec: opt.Spec, latex: opt.Latex = False) -> None:
         steps = result.derivation
         return {
             "R0": result.value,
+            "R0_averaged": result.averaged,
             "formula": steps.formula and as_text(steps.formula),
             "same_threshold": steps.threshold_formula and as_text(steps.threshold_formula),
             "notes": steps.notes,

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 from compartment.expression.tree import COMPARISONS, PI, TIME, Expr, name, number
@@ -15,6 +16,7 @@ from compartment.problems import listing, suggest
 MAX_DEPTH = 60
 MAX_FACTORS = 500
 MAX_EXPONENT = 308
+MAX_SUMMED = 100_000
 
 # Fewest and most arguments.
 FUNCTIONS = {
@@ -66,6 +68,9 @@ class Vocabulary:
     calls: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     # For a call, the free-text labels that may be its first argument.
     labels: Mapping[str, Collection[str]] = field(default_factory=dict)
+    # Each axis's labels, for sums; and what gives a stratified name's member from its indices and the sums' own.
+    axes: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    member: Callable[[Token, str | None, Mapping[str, tuple[str, str]]], str] | None = None
 
 
 class Parsed(NamedTuple):
@@ -95,6 +100,8 @@ class _Parser:
         self.index = 0
         self.depth = 0
         self.places: dict[Expr, Token] = {}
+        self.bindings: dict[str, tuple[str, str]] = {}
+        self.summed = 0
 
     @property
     def next(self) -> Token:
@@ -174,7 +181,10 @@ class _Parser:
             expr = self.literal(self.take())
         elif token.kind == "name":
             self.take()
-            expr = self.call(token) if self.next.text == "(" else self.word(token.text)
+            if self.next.text == "(":
+                expr = self.over_axis(token) if token.text == "sum" and self.vocabulary.axes else self.call(token)
+            else:
+                expr = self.word(self.member(token))
         elif token.kind == "end":
             raise ParseError(token, "The expression ends too soon.", "A number or a name should follow.")
         else:
@@ -188,6 +198,47 @@ class _Parser:
         if len(token.text) > MAX_EXPONENT or abs(int(exponent or 0)) > MAX_EXPONENT:
             raise ParseError(token, "The number is too large or too small to compute with.", "Rescale it.")
         return number(Fraction(token.text))
+
+    def member(self, token: Token) -> str:
+        """The name, or for a stratified one the member that its brackets pick."""
+        resolve, indices = self.vocabulary.member, None
+        if resolve and self.next.text == "[":
+            begin, end = self.next.offset, self.text.find("]", self.next.offset)
+            if end < 0:
+                raise ParseError(self.next, "This bracket is never closed.", "Add the closing bracket.")
+            indices = self.text[begin + 1 : end]
+            while self.next.offset <= end:
+                self.take()
+        return resolve(token, indices, self.bindings) if resolve else token.text
+
+    def over_axis(self, token: Token) -> Expr:
+        """``sum(body for j in axis ...)``. The body is read again for each label."""
+        opening, begin, depth = self.take(), self.index, 0
+        while self.next.kind != "end" and (depth or self.next.text not in ("for", ")")):
+            depth += (self.next.text == "(") - (self.take().text == ")")
+        middle, loops = self.index, {}
+        while self.accept("for"):
+            words = [part.text for part in self.tokens[self.index : self.index + 3]]
+            if len(words) < 3 or words[1] != "in" or words[2] not in self.vocabulary.axes:
+                raise ParseError(
+                    self.next, "A sum runs over an axis.", f"Write for j in {listing(self.vocabulary.axes, 'or')}."
+                )
+            loops[words[0]] = [(words[2], label) for label in self.vocabulary.axes[words[2]]]
+            self.index += 3
+        if not loops:
+            raise ParseError(token, "A sum needs an index.", "Write sum(I[j] for j in age); I alone is the total too.")
+        self.close(opening)
+        end, outer, terms = self.index, self.bindings, []
+        for choice in product(*loops.values()):
+            self.summed += 1
+            if self.summed > MAX_SUMMED:
+                raise ParseError(token, f"The sums have over {MAX_SUMMED:,} terms.", "Use definitions for inner sums.")
+            self.index, self.bindings = begin, outer | dict(zip(loops, choice, strict=True))
+            terms.append(self.nested(self.expression))
+            if self.index != middle:
+                raise self.unexpected()
+        self.index, self.bindings = end, outer
+        return Expr("add", tuple(terms)) if len(terms) > 1 else terms[0]
 
     def word(self, text: str) -> Expr:
         if text in self.vocabulary.declared:

@@ -165,6 +165,8 @@ class UnicodePrinter(Printer):
     }
 
     def name(self, name: str) -> str:
+        if "[" in name.partition("^")[0]:
+            return self.name(name.partition("[")[0]) + name[name.index("[") :].replace("^", "")
         base, subscript, superscript = split_name(name)
         if subscript.replace(",", "").isdecimal():
             return base + subscript.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")) + superscript

@@ -35,6 +35,10 @@ def split_name(name: str) -> Symbol:
     if "^" in name:
         plain, _, superscript = name.partition("^")
         return split_name(plain)._replace(superscript=superscript)
+    if name.endswith("]"):
+        family, _, labels = name[:-1].partition("[")
+        base, subscript, _ = split_name(family)
+        return Symbol(base, ",".join(filter(None, [subscript, *labels.split(", ")])))
     head, *rest = [part for part in unicodedata.normalize("NFKC", name).split("_") if part] or [name]
     if digits := re.fullmatch(r"(\D+)(\d+)", head):
         head, rest = digits[1], [digits[2], *rest]

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -126,7 +127,7 @@ class Model(Result):
             text = as_text(number(float(value))) if isinstance(value, Real) and math.isfinite(value) else value
             line = Scalar.given(f"{key}={text}", "the new values")
             parts = line.part(0, len(key)), line.part(len(key) + 1, len(str(text))).stripped()
-            changes |= read_setting(*parts, self.spec.namespace, problems)
+            changes |= read_setting(*parts, self.spec.namespace, problems, Path())
         problems.raise_errors()
         return self.changed(changes)
 

@@ -146,9 +146,12 @@ def _unused_names(model: Model) -> Iterator[Problem]:
     for settings in spec.scenarios.values():
         used.update(word for key, formula in settings.items() for word in names_in(formula.expr) if word != key)
     forces = [text for text, definition in spec.definitions.items() if definition.is_force]
-    for text in [*spec.parameters, *forces]:
-        if text not in used:
-            message = f"The {spec.namespace.kinds[text]} {text} is never used."
+    # A matrix may have entries, such as its diagonal, that nothing needs.
+    fold = spec.namespace.strata.folded
+    used = set(map(fold, used))
+    for text in {fold(text): text for text in [*spec.parameters, *forces]}.values():
+        if fold(text) not in used:
+            message = f"The {spec.namespace.kinds[text]} {fold(text)} is never used."
             yield Problem(Code.UNUSED, message, "Use it in a flow, or remove it.", spec.namespace.positions[text])
 
 

@@ -96,7 +96,8 @@ class System:
 
         Of nested populations the inner ones are shown, unless they leave part of the outer one over.
         """
-        members = {text: set(group) for text, group in self.spec.populations.items()}
+        totals = self.spec.namespace.strata.families
+        members = {text: set(group) for text, group in self.spec.populations.items() if text not in totals}
         chosen: dict[str, set[str]] = {}
         for text in sorted(members, key=lambda text: -len(members[text])):
             inner = [group for group in members.values() if group < members[text]]
@@ -107,6 +108,15 @@ class System:
         for compartment in self.compartments:
             clusters.setdefault(owner.get(compartment, ""), []).append(compartment)
         return {text: tuple(group) for text, group in clusters.items()}
+
+    @cached_property
+    def folded_clusters(self) -> dict[str, tuple[str, ...]]:
+        """The clusters with each stratified name given once, by its family."""
+        fold, owners = self.spec.namespace.strata.folded, dict[str, str]()
+        for population, members in self.clusters.items():
+            for compartment in members:
+                owners.setdefault(fold(compartment), fold(population))
+        return {text: tuple(c for c in owners if owners[c] == text) for text in dict.fromkeys(owners.values())}
 
     def _parts(self, arrow: Arrow) -> list[Arrow]:
         """``E -> I: p*lambda + k`` is two flows, since only one of its terms is infection."""

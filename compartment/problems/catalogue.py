@@ -122,6 +122,12 @@ class Code(Enum):
         "The spec's format is unknown",
         "The `format` key names a version that this release does not read. Install a newer release.",
     )
+    STRATUM = (
+        "E213",
+        "A stratum is unknown or missing",
+        "Values go by label, never by position, so each label of an axis needs one, and no other label may "
+        "appear. In brackets stands a label, the axis itself, or the index of a sum.",
+    )
     RATE_HOLDS_SOURCE = (
         "W301",
         "A rate already holds its source",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from compartment.render import html, terminal
 from compartment.render.blocks import Block, Text
@@ -25,7 +25,7 @@ def as_html(result: object) -> str:
     return html.as_html(_blocks(result))
 
 
-def as_figure(result: object) -> Figure:
+def as_figure(result: object, **options: Any) -> Figure:
     from compartment.render.plots import plot
 
-    return plot(result)
+    return plot(result, **options)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+from dataclasses import replace
 
 from compartment.expression.tree import ONE, Expr
 from compartment.problems import Code, InputError, Problems
@@ -11,6 +13,7 @@ from compartment.spec.records import Arrow
 from compartment.spec.schema import FlowEntry
 from compartment.spec.shapes import as_flag, section, text_of
 from compartment.spec.source import Scalar
+from compartment.spec.strata import PastTheEndError, StratumError, member
 from compartment.spec.yaml_tree import Items, Node, Table
 
 _ARROW = re.compile(r"[-−–—=]+>|[→⟶⇒➔➜]")
@@ -26,7 +29,7 @@ def read_arrows(node: Node | None, namespace: Namespace, problems: Problems) -> 
             continue
         for key, value in item.entries:
             with problems.caught():
-                arrows += _read(key, value, namespace, problems)
+                arrows += _in_each_stratum(key, value, namespace, problems)
     return arrows
 
 
@@ -36,7 +39,7 @@ def split_arrow(key: Scalar) -> tuple[Scalar, Scalar]:
     if not found and key.text in FlowEntry.model_fields:
         hint = f"Write - S -> I: {{rate: ..., {key.text}: ...}}."
         raise InputError.of(Code.FLOW, f"{key.text} belongs inside the flow's braces.", hint, key.position)
-    if len(found) != 1 or "<" in key.text:
+    if len(found) != 1 or "<" in re.sub(r"\[[^\]]*\]", "", key.text):
         message = f"'{key.text}' must hold one arrow, pointing right."
         raise InputError.of(Code.FLOW, message, _FORMS, key.position)
     start, end = found[0].span()
@@ -46,10 +49,29 @@ def split_arrow(key: Scalar) -> tuple[Scalar, Scalar]:
     return left, right
 
 
+def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
+    left, right = split_arrow(key)
+    strata, arrows = namespace.strata, []
+    try:
+        variables = {v: axis for end in [*left.split(","), right] for v, axis in strata.variables(end.text).items()}
+        for bindings in strata.combinations(variables):
+            # The last age has no next one to move to.
+            with contextlib.suppress(PastTheEndError):
+                arrows += _read(key, value, namespace.at(bindings), problems)
+    except StratumError as error:
+        raise InputError.of(Code.STRATUM, error.cause, error.mend, key.position) from None
+    return arrows
+
+
+def _end(word: Scalar, namespace: Namespace, *kinds: Kind) -> str:
+    if axes := namespace.strata.families.get(word.text):
+        word = replace(word, text=member(word.text, axes))
+    return namespace.lookup(word, *kinds)
+
+
 def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
     left, right = split_arrow(key)
     entry = section(FlowEntry, value, "a flow", problems, main="rate")
-    formula = namespace.formula(entry.rate or entry.flux, problems)
     name = text_of(entry.name)
     if name and name not in namespace.flows:
         namespace.flows.append(name)
@@ -62,10 +84,14 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
     sources, targets = [], []
     for word in left.split(",") if left.text else []:
         with problems.caught():
-            sources.append(namespace.lookup(word, Kind.COMPARTMENT, Kind.POPULATION))
-    if right.text:
-        targets.append((namespace.lookup(right, Kind.COMPARTMENT), ONE))
-    if right.text and sources == [right.text]:
+            sources.append(_end(word, namespace, Kind.COMPARTMENT, Kind.POPULATION))
+    with problems.caught():
+        targets += [(_end(right, namespace, Kind.COMPARTMENT), ONE)] if right.text else []
+    to_itself = bool(targets) and sources == [targets[0][0]]
+    if to_itself and left.text != right.text:
+        return []  # the diagonal of S[i] -> S[j]
+    formula = namespace.formula(entry.rate or entry.flux, problems)
+    if to_itself:
         message = f"The flow leads from {right.text} to itself, and changes nothing."
         raise InputError.of(Code.FLOW, message, "Correct one of its ends.", key.position)
     infection = as_flag(entry.infection) if entry.infection else None

@@ -11,11 +11,12 @@ from enum import StrEnum
 import networkx as nx
 
 from compartment.expression.numeric import value_of
-from compartment.expression.parser import NAME, Parsed, ParseError, Vocabulary, parse
+from compartment.expression.parser import NAME, Parsed, ParseError, Token, Vocabulary, parse
 from compartment.expression.tree import TIME, ZERO, Expr, names_in
 from compartment.problems import Code, InputError, Position, Problem, Problems, listing, suggest
 from compartment.spec.records import Formula
 from compartment.spec.source import Scalar
+from compartment.spec.strata import Bindings, PastTheEndError, Strata, StratumError, split_member
 
 # 1,000 could be a thousand, so three digits after the comma count only after a zero.
 _DECIMAL_COMMA = re.compile(r"-?(?:0,[0-9]+|[0-9]+,(?:[0-9]{1,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]+)?")
@@ -39,13 +40,46 @@ class Namespace:
     outputs: list[str] = field(default_factory=list)
     # Definitions that use parameters only.
     constants: set[str] = field(default_factory=set)
+    strata: Strata = field(default_factory=Strata)
+    # In a stratified entry: what its axes stand for, and the member that it sets.
+    bindings: Bindings = field(default_factory=dict)
+    own: str = ""
+
+    def at(self, bindings: Bindings, own: str = "") -> Namespace:
+        """The same names, seen from one stratum."""
+        return replace(self, bindings=bindings, own=own)
+
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self.kinds, axes=self.strata.axes, member=self._member if self.strata.axes else None)
+
+    def _member(self, token: Token, indices: str | None, summed: Bindings) -> str:
+        family = token.text
+        if indices is None and family == self.strata.folded(self.own) and family not in self.kinds:
+            return self.own
+        if indices is None and (family in self.kinds or family not in self.strata.families):
+            return family
+        parts = self.strata.families[family] if indices is None else [part.strip() for part in indices.split(",")]
+        try:
+            return self.strata.resolve(family, parts, {**self.bindings, **summed})
+        except StratumError as error:
+            raise ParseError(token, error.cause, error.mend) from None
+
+    def picked(self, word: Scalar) -> str:
+        """The name, with its indices replaced by labels."""
+        family, indices = split_member(word.text)
+        try:
+            return family if indices is None else self.strata.resolve(family, indices, self.bindings)
+        except PastTheEndError:
+            raise
+        except StratumError as error:
+            raise InputError.of(Code.STRATUM, error.cause, error.mend, word.position) from None
 
     def declare(self, key: Scalar, kind: Kind) -> None:
         if not NAME.fullmatch(key.text):
             hint = "Start with a letter, and use only letters, digits and _."
             raise InputError.of(Code.BAD_NAME, f"'{key.text}' is not a valid name.", hint, key.position)
-        if key.text in self.kinds:
-            first = f"a {self.kinds[key.text]} on line {self.positions[key.text].line}"
+        if key.text in self.positions:
+            first = f"a {self.kinds.get(key.text, 'stratified name')} on line {self.positions[key.text].line}"
             message = f"{key.text} is both {first} and a {kind} on line {key.position.line}."
             raise InputError.of(Code.DUPLICATE_NAME, message, "Rename one of them.", key.position)
         self.kinds[key.text] = kind
@@ -56,6 +90,7 @@ class Namespace:
 
     def lookup(self, word: Scalar, *kinds: Kind) -> str:
         """The word, if it names something of one of these kinds."""
+        word = replace(word, text=self.picked(word))
         kind = self.kinds.get(word.text)
         if kind is None:
             raise InputError(self.unknown(word, self.named(*kinds), listing(kinds, "or")))
@@ -92,7 +127,7 @@ class Namespace:
             problems.add(Code.REPAIRED, f"{scalar.text} was read as {point}.", f"Write {point}.", scalar.position)
             scalar = replace(scalar, text=point)
         try:
-            return parse(scalar.text, vocabulary or Vocabulary(self.kinds))
+            return parse(scalar.text, vocabulary or self.vocabulary())
         except ParseError as error:
             where = scalar.part(error.token.offset, len(error.token.text)).position
             raise InputError.of(Code.EXPRESSION, error.cause, error.mend, where) from None

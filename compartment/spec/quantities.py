@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import Enum, auto
 
-from compartment.expression.parser import Parsed, Vocabulary
+from compartment.expression.parser import Parsed
 from compartment.expression.printing import as_text
 from compartment.expression.tree import TIME, Expr, name, walk
 from compartment.problems import Code, InputError, Position, Problems, listing
@@ -42,10 +43,10 @@ R0 = Expr("call", (), "reproduction_number")
 
 def read_quantity(namespace: Namespace, scalar: Scalar, problems: Problems) -> Formula:
     """``R0`` becomes a call, and the name of another output an ``output`` node."""
-    vocabulary = Vocabulary(
-        namespace.kinds,
-        {call: (len(slots), len(slots)) for call, slots in SIGNATURES.items()},
-        {"total": namespace.flows, "under": [*namespace.scenarios, BASELINE]},
+    vocabulary = replace(
+        namespace.vocabulary(),
+        calls={call: (len(slots), len(slots)) for call, slots in SIGNATURES.items()},
+        labels={"total": namespace.flows, "under": [*namespace.scenarios, BASELINE]},
     )
     parsed = namespace.parse(scalar, problems, vocabulary)
     checker = _Checker(namespace, scalar, parsed)
@@ -112,7 +113,13 @@ class _Checker:
         if node.op == "label":
             return node
         if slot is Slot.PARAMETER:
-            return name(namespace.lookup(self.word(node), Kind.PARAMETER, Kind.COMPARTMENT))
+            return name(
+                namespace.lookup(
+                    replace(word := self.word(node), text=node.value if node.op == "name" else word.text),
+                    Kind.PARAMETER,
+                    Kind.COMPARTMENT,
+                )
+            )
         if slot is Slot.SCENARIO:
             raise InputError(namespace.unknown(self.word(node), namespace.scenarios, "scenario"))
         if slot is Slot.FLOW and node.op == "name" and node.value not in namespace.kinds:

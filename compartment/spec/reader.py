@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
-from pathlib import PurePath
+from dataclasses import replace
+from pathlib import Path
 
 from compartment.expression.tree import TIME, ZERO, names_in, walk
 from compartment.problems import Code, InputError, Problems, listing
 from compartment.spec.arrows import read_arrows
 from compartment.spec.claims import read_claims
+from compartment.spec.declarations import Declared, declare_all
+from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.parameters import read_latex, read_parameter
 from compartment.spec.quantities import outputs_in, read_quantity
@@ -16,6 +19,7 @@ from compartment.spec.records import Compartment, Definition, Formula, Parameter
 from compartment.spec.schema import FORMAT, CompartmentEntry, Document, TimeEntry
 from compartment.spec.shapes import as_names, as_scalar, as_table, entries, section, text_of
 from compartment.spec.source import Scalar
+from compartment.spec.strata import split_member
 from compartment.spec.yaml_tree import Node, Table, read_tree
 
 MAX_ROWS = 1_000_000
@@ -26,7 +30,7 @@ def read_spec(text: str, file: str) -> Spec:
     problems = Problems()
     tree = read_tree(file, text, problems)
     _check_format(tree)
-    reader = _Reader(section(Document, tree, "a spec", problems), problems)
+    reader = _Reader(section(Document, tree, "a spec", problems), Path(file).parent, problems)
     document, namespace = reader.document, reader.namespace
     reader.declare_names()
     compartments = reader.compartments()
@@ -44,7 +48,7 @@ def read_spec(text: str, file: str) -> Spec:
     return Spec(
         file=file,
         text=text,
-        name=text_of(document.name) or PurePath(file).stem,
+        name=text_of(document.name) or Path(file).stem,
         description=text_of(document.description),
         source=text_of(document.source),
         namespace=namespace,
@@ -63,11 +67,21 @@ def read_spec(text: str, file: str) -> Spec:
     )
 
 
-def read_setting(key: Scalar, value: Scalar, namespace: Namespace, problems: Problems) -> dict[str, Formula]:
-    """One override of a parameter or an initial value."""
-    formula = namespace.formula(value, problems, fixed="A new value")
+def read_setting(key: Scalar, node: Node, namespace: Namespace, problems: Problems, folder: Path) -> dict[str, Formula]:
+    """The override of a parameter or an initial value. A stratified name, bare or with its axes, sets every member."""
+    family, indices = split_member(key.text)
+    strata, kinds = namespace.strata, (Kind.PARAMETER, Kind.COMPARTMENT)
     with problems.caught():
-        return {namespace.lookup(key, Kind.PARAMETER, Kind.COMPARTMENT): formula}
+        if family not in strata.families or (indices is not None and tuple(indices) != strata.families[family]):
+            formula = namespace.formula(as_scalar(node, key.text), problems, fixed="A new value")
+            return {namespace.lookup(key, *kinds): formula}
+        values = by_label(node, family, strata, folder)
+        return {
+            namespace.lookup(replace(key, text=text), *kinds): namespace.at(bindings, text).formula(
+                as_scalar(values[labels], text), problems, fixed="A new value"
+            )
+            for text, labels, bindings in strata.members(family)
+        }
     return {}
 
 
@@ -90,18 +104,15 @@ def _check_format(tree: Node) -> None:
 
 
 class _Reader:
-    def __init__(self, document: Document, problems: Problems) -> None:
+    def __init__(self, document: Document, folder: Path, problems: Problems) -> None:
+        self.folder = folder
         self.document = document
         self.problems = problems
         self.namespace = Namespace()
-        self.declared: dict[Kind, list[tuple[Scalar, Node]]] = {kind: [] for kind in Kind}
+        self.declared: dict[Kind, list[Declared]] = {}
 
     def declare_names(self) -> None:
-        keys = [(key, node, kind) for kind in Kind for key, node in entries(getattr(self.document, f"{kind}s"))]
-        for key, node, kind in sorted(keys, key=lambda entry: entry[0].start):
-            with self.problems.caught():
-                self.namespace.declare(key, kind)
-                self.declared[kind].append((key, node))
+        self.declared = declare_all(self.document, self.namespace, self.folder, self.problems)
         if not self.document.compartments:
             # Without them, every flow would be reported too.
             self.problems.raise_errors()
@@ -111,11 +122,11 @@ class _Reader:
 
     def compartments(self) -> dict[str, Compartment]:
         compartments = {}
-        for key, node in self.declared[Kind.COMPARTMENT]:
+        for key, node, scope in self.declared[Kind.COMPARTMENT]:
             with self.problems.caught():
                 entry = section(CompartmentEntry, node, f"the compartment {key.text}", self.problems, "initial")
                 compartments[key.text] = Compartment(
-                    initial=self.namespace.formula(entry.initial, self.problems, fixed="An initial value"),
+                    initial=scope.formula(entry.initial, self.problems, fixed="An initial value"),
                     position=key.position,
                     unit=text_of(entry.unit),
                     description=text_of(entry.description),
@@ -124,7 +135,7 @@ class _Reader:
                 )
         return compartments
 
-    def members(self, node: Node, what: str) -> list[str]:
+    def members(self, node: Node, what: str, scope: Namespace) -> list[str]:
         members: list[str] = []
         with self.problems.caught():
             words = as_names(node, what)
@@ -132,11 +143,14 @@ class _Reader:
                 raise InputError.of(Code.MISSING_KEY, f"Nothing is listed for {what}.", "", node.position)
             for word in words:
                 with self.problems.caught():
-                    members.append(self.namespace.lookup(word, Kind.COMPARTMENT, Kind.POPULATION))
+                    members += _within(scope.lookup(word, Kind.COMPARTMENT, Kind.POPULATION), scope)
         return members
 
     def populations(self) -> dict[str, tuple[str, ...]]:
-        listed = {key.text: self.members(node, key.text) for key, node in self.declared[Kind.POPULATION]}
+        listed = {key.text: self.members(node, key.text, scope) for key, node, scope in self.declared[Kind.POPULATION]}
+        strata = self.namespace.strata
+        totals = [family for family in strata.families if family in self.namespace.kinds]
+        listed |= {family: [text for text, _, _ in strata.members(family)] for family in totals}
         flat: dict[str, tuple[str, ...]] = {}
         with self.problems.caught():
             for name in dependency_order(listed, self.namespace.positions):
@@ -145,13 +159,13 @@ class _Reader:
 
     def infected(self, populations: dict[str, tuple[str, ...]]) -> tuple[str, ...] | None:
         node = self.document.infected
-        return _flatten(self.members(node, "infected"), populations) if node else None
+        return _flatten(self.members(node, "infected", self.namespace), populations) if node else None
 
     def parameters(self) -> dict[str, Parameter]:
         parameters = {}
-        for key, node in self.declared[Kind.PARAMETER]:
+        for key, node, scope in self.declared[Kind.PARAMETER]:
             with self.problems.caught():
-                parameters[key.text] = read_parameter(key, node, self.namespace, self.problems)
+                parameters[key.text] = read_parameter(key, node, scope, self.problems)
         with self.problems.caught():
             dependency_order(uses({name: p.value for name, p in parameters.items()}), self.namespace.positions)
         return parameters
@@ -159,9 +173,9 @@ class _Reader:
     def definitions(self) -> dict[str, Definition]:
         namespace, found = self.namespace, {}
         for kind in (Kind.DEFINITION, Kind.FORCE):
-            for key, node in self.declared[kind]:
+            for key, node, scope in self.declared[kind]:
                 with self.problems.caught():
-                    formula = namespace.formula(as_scalar(node, key.text), self.problems)
+                    formula = scope.formula(as_scalar(node, key.text), self.problems)
                     found[key.text] = Definition(formula, key.position, kind is Kind.FORCE)
         with self.problems.caught():
             order = dependency_order(uses({name: d.value for name, d in found.items()}), namespace.positions)
@@ -173,15 +187,27 @@ class _Reader:
                 namespace.constants.add(name)
         return found
 
+    def in_each_stratum(self, table: Table | None) -> list[Declared]:
+        strata, found = self.namespace.strata, []
+        for key, node in entries(table):
+            family, indices = split_member(key.text)
+            if family in strata.families and (indices is None or tuple(indices) == strata.families[family]):
+                found += [
+                    Declared(replace(key, text=m), node, self.namespace.at(b)) for m, _, b in strata.members(family)
+                ]
+            else:
+                found.append(Declared(key, node, self.namespace))
+        return found
+
     def equations(self, tree: Node) -> dict[str, Formula]:
         table, found = self.document.equations, {}
         if bool(table) == bool(self.document.flows) and (table or not self.problems.in_order()):
             hint = "Write flows:, and under it lines such as - S -> I: lambda."
             message = "A spec needs either flows or equations, and not both."
             self.problems.add(Code.MISSING_KEY, message, hint, (table or tree).position)
-        for key, node in entries(table):
+        for key, node, scope in self.in_each_stratum(table):
             with self.problems.caught():
-                formula = self.namespace.formula(as_scalar(node, key.text), self.problems)
+                formula = scope.formula(as_scalar(node, key.text), self.problems)
                 spelled = re.fullmatch(r"d(\w+)\s*/\s*dt|(\w+)['′]", key.text)
                 word = (
                     key.part(spelled.start(spelled.lastindex or 0), len(spelled[spelled.lastindex or 0]))
@@ -194,7 +220,7 @@ class _Reader:
                     )
                 found[word.text] = formula
         compartments = self.namespace.named(Kind.COMPARTMENT)
-        if table and len(table.entries) < len(compartments):
+        if table and len(self.in_each_stratum(table)) < len(compartments):
             message = f"There is no equation for {listing(c for c in compartments if c not in found)}."
             self.problems.add(Code.MISSING_KEY, message, "Add it; a constant compartment has 0.", table.position)
         return {c: found[c] for c in compartments if c in found}
@@ -222,7 +248,7 @@ class _Reader:
             with self.problems.caught():
                 for key, value in as_table(node, f"the scenario {title.text}").entries:
                     with self.problems.caught():
-                        settings |= read_setting(key, as_scalar(value, key.text), self.namespace, self.problems)
+                        settings |= read_setting(key, value, self.namespace, self.problems, self.folder)
         self.namespace.scenarios += scenarios
         return scenarios
 
@@ -240,3 +266,14 @@ class _Reader:
 
 def _flatten(names: list[str], populations: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(member for name in names for member in populations.get(name, (name,))))
+
+
+def _within(text: str, scope: Namespace) -> list[str]:
+    """In ``N[age]: [S, I]``, S means its members of that age."""
+    if text not in scope.strata.families or not scope.bindings:
+        return [text]
+    return [
+        member
+        for member, _, bindings in scope.strata.members(text)
+        if all(scope.bindings.get(axis, place) == place for axis, place in bindings.items())
+    ]

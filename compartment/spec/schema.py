@@ -89,14 +89,17 @@ def _value_or(model: type[Section]) -> dict[str, Any]:
     return _mapping({"anyOf": [_VALUE, _entry(model)]})
 
 
-Compartments = Annotated[Table, *_node(Table, _value_or(CompartmentEntry))]
-Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry))]
+# A key with brackets takes values by label.
+_BY_LABEL = {"patternProperties": {r"\[.*\]$": {"type": ["number", "string", "object"]}}}
+
+Compartments = Annotated[Table, *_node(Table, _value_or(CompartmentEntry) | _BY_LABEL)]
+Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry) | _BY_LABEL)]
 Populations = Annotated[Table, *_node(Table, _mapping(_NAMES))]
-Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE))]
+Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE) | _BY_LABEL)]
 Flows = Annotated[Node, *_node((Items, Table), {"type": "array", "items": _value_or(FlowEntry)})]
 Claims = Annotated[Items, *_node(Items, {"type": "array", "items": {"anyOf": [_VALUE, _entry(ClaimEntry)]}})]
 Time = Annotated[Table, *_node(Table, _entry(TimeEntry))]
-Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping(_VALUE)))]
+Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping({"type": ["number", "string", "object"]})))]
 
 
 class Document(Section):
@@ -106,6 +109,7 @@ class Document(Section):
     name: Value | None = None
     description: Value | None = None
     source: Value | None = Field(None, description="The citation.")
+    strata: Populations | None = Field(None, description="axis: [labels]")
     compartments: Compartments = Field(description="name: initial value")
     populations: Populations | None = Field(None, description="name: [compartments or populations]")
     parameters: Parameters | None = Field(None, description="name: value")

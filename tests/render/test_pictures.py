@@ -10,8 +10,6 @@ from helpers import SHIPPED, SIR, compart
 
 import compartment as cm
 from compartment.render.diagram import scene as pens
-from compartment.render.diagram.chart import chart_of
-from compartment.render.diagram.layout import lay_out
 from compartment.render.tables import as_csv
 
 HOSTILE = r"""<script>alert(1)</script> \input{x} $a^$ 5% & "b" \N"""
@@ -19,12 +17,12 @@ HOSTILE = r"""<script>alert(1)</script> \input{x} $a^$ 5% & "b" \N"""
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_no_label_covers_another(name):
-    scene = lay_out(chart_of(cm.load(name)))
+    scene = cm.diagram(cm.load(name))._scene
     assert not [(a.latex, b.latex) for a, b in combinations(scene.labels, 2) if a.rect.meets(b.rect)]
 
 
 def test_agusto_is_readable_at_page_width():
-    scene = lay_out(chart_of(cm.load("agusto2017")))
+    scene = cm.diagram(cm.load("agusto2017"))._scene
     assert min(label.size for label in scene.labels) * (6.3 * 72) / scene.bounds.size[0] > 8
     assert [box.tooltip for box in scene.backgrounds] == ["N_B", "N_W", "N_V"]
     assert sum(box.pen == pens.INFECTED for box in scene.boxes) == 8

@@ -11,15 +11,19 @@ from scipy.optimize import brentq, newton
 from compartment.analysis.disease_free import find_disease_free
 from compartment.analysis.next_generation import linearise
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_number
+from compartment.analysis.seasons import period_of
 from compartment.expression.numeric import Array, evaluate
 from compartment.model.model import Model
-from compartment.problems import CompartError
+from compartment.problems import Code, CompartError, NoAnswerError
 
 _DECADES = 9
 
 
 class Threshold:
     def __init__(self, model: Model, parameter: str) -> None:
+        if period_of(model):
+            message = "The rates repeat, so the model has cycles, whose bifurcations compart does not follow."
+            raise NoAnswerError.of(Code.NO_VALUE, message, "compart sweep finds where the seasonal R0 is 1.")
         self.model, self.parameter = model, parameter
         self.baseline = model.parameters[parameter]
         self._results: dict[float, ReproductionNumber | None] = {}

@@ -90,6 +90,8 @@ def derive(result: ReproductionNumber) -> Derivation:
 
 def _derive(result: ReproductionNumber, steps: Derivation) -> None:
     model, notation, linear = result.model, steps.notation, linearise(result.model)
+    if result.seasonal:
+        raise GaveUpError("the rates repeat, and R0 is found numerically from the Floquet multiplier")
     if (count := len(linear.F.entries) + len(linear.V.entries)) > _MAX_ENTRIES:
         raise GaveUpError(f"F and V have {count} entries, and the budget is {_MAX_ENTRIES}")
     found, pinned = generic_version(result)

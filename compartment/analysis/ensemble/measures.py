@@ -23,6 +23,7 @@ from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 
 STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
+_REPEATING = ("sin", "cos", "mod")
 _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 
 
@@ -85,10 +86,14 @@ class Measures:
 
     def _steady(self, call: Expr) -> Solved:
         batch, system = self.batch, self.model.system
-        if call.value in ("reproduction_number", "growth_rate") and self.model.infected:
+        # Seasons, which may differ from run to run, need each run's own cycle.
+        together = call.value == "endemic" or not (
+            system.depends_on_time and any(n.op in _REPEATING for n in walk(system.derivatives))
+        )
+        if together and call.value in ("reproduction_number", "growth_rate") and self.model.infected:
             guide = self.job.guide(batch.scenario).disease_free
             return thresholds(batch, guide, self._disease_free, growth=call.value == "growth_rate")
-        if call.value in ("dfe", "endemic"):
+        if together and call.value in ("dfe", "endemic"):
             states, doubtful = self._disease_free if call.value == "dfe" else self._endemic
             (row,) = batch.rows(
                 [system.inline(call.args[0])], batch.values | dict(zip(system.states, states, strict=True))

@@ -57,7 +57,15 @@ def stability_given(model: Model, found: Equilibria) -> Stability:
     signs = Signs(model, _formulas(result) if result else None)
     bounds = find_bounds(signs)
     checks = [positivity(signs), invariant_region(signs, bounds)]
-    if result:
+    if result and result.seasonal:
+        rate = result.growth_rate
+        verdict = Verdict.UNDECIDED if abs(result.value - 1) < 1e-7 else Verdict.FAILS if rate > 0 else Verdict.HOLDS
+        words = f"Along the disease-free cycle, infection changes at the Floquet rate {rate:.7g}."
+        checks.append(Check("local stability", verdict, words, result.dfe if rate > 0 else None))
+        checks += [
+            Check(title, Verdict.UNDECIDED, "The rates change with time.") for title in (CASTILLO_CHAVEZ, COMPARISON)
+        ]
+    elif result:
         vector = np.nan_to_num(result.disease_free.state)[steady.places]
         dfe = classify(steady, vector)
         factors = characteristic_factors(steady, vector, set(result.derivation.dfe))

@@ -116,6 +116,9 @@ def _reduced(result: ReproductionNumber, steps: Derivation) -> Iterator[Block]:
 
 
 def _polynomial(result: ReproductionNumber, steps: Derivation) -> Iterator[Block]:
+    if result.seasonal:
+        yield Formulas([(R0, rounded(result.value)), (name("R_avg"), rounded(result.averaged))])
+        return
     x, matrices = name(steps.notation.letter("xzyw")), result.matrices
     polynomials = [
         (max(b.coefficients), {order: steps.notation.written(-c) for order, c in b.coefficients.items()})

@@ -10,8 +10,9 @@ from pathlib import Path
 from compartment.files import write_files
 from compartment.model.model import Model
 from compartment.problems import Code, InputError
-from compartment.render.diagram.chart import Chart, chart_of
+from compartment.render.diagram.chart import Chart, chart_of, shorten
 from compartment.render.diagram.dot import as_dot
+from compartment.render.diagram.folding import folded
 from compartment.render.diagram.layout import lay_out
 from compartment.render.diagram.painter import paint
 from compartment.render.diagram.scene import Scene
@@ -49,6 +50,9 @@ class Diagram:
         return self.as_bytes("svg").decode()
 
 
-def diagram(model: Model) -> Diagram:
-    """The model's flow diagram."""
-    return Diagram(chart_of(model))
+def diagram(model: Model, *, unfold: bool = False) -> Diagram:
+    """The model's flow diagram. Strata are drawn once, unless ``unfold``."""
+    chart, namespace = chart_of(model), model.spec.namespace
+    return Diagram(
+        shorten(folded(chart, model) if namespace.strata.families and not unfold else chart, namespace.kinds)
+    )

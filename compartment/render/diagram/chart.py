@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class Chart:
     causes: dict[Link, tuple[str, ...]] = field(default_factory=dict)
     # Spelled out under the diagram: the forces, and labels too long for their arrow.
     key: dict[Expr, Expr] = field(default_factory=dict)
+    remark: str = ""
 
 
 def chart_of(model: Model) -> Chart:
@@ -63,7 +65,6 @@ def chart_of(model: Model) -> Chart:
     shown = set(names_in(*chart.links.values()))
     forces = [text for text, definition in spec.definitions.items() if definition.is_force and text in shown]
     chart.key = {name(text): spec.definitions[text].value.expr for text in forces if len(forces) <= _MAX_KEY}
-    _shorten(chart, taken=set(spec.namespace.kinds))
     return chart
 
 
@@ -104,7 +105,8 @@ def _shared_exits(model: Model, chart: Chart) -> set[Flow]:
     return shared
 
 
-def _shorten(chart: Chart, taken: set[str]) -> None:
+def shorten(chart: Chart, taken: Collection[str]) -> Chart:
+    """Labels too long for their arrow go to the key."""
     free = (name(f"f_{n}") for n in range(1, 10**6) if f"f_{n}" not in taken)
     short: dict[Expr, Expr] = {}
     for link, label in chart.links.items():
@@ -112,3 +114,4 @@ def _shorten(chart: Chart, taken: set[str]) -> None:
             short[label] = short.get(label) or next(free)
             chart.links[link] = short[label]
     chart.key |= {symbol: label for label, symbol in short.items()}
+    return chart

@@ -130,6 +130,9 @@ def _add_key(chart: Chart, scene: Scene) -> None:
         else:
             scene.curves.append(Curve(straight(np.array([x, y]), np.array([x + 20, y])), pen))
         x = _put(scene, text, x + 24, y) + 14
+    if chart.remark:
+        y -= 14
+        _put(scene, label(chart.remark, SMALL_SIZE, pens.GREY, is_text=True), bounds.left + 2, y)
     rows: list[list[Label]] = []
     for pair in chart.key.items():
         text = label(chart.printer(Expr("eq", pair)), SMALL_SIZE + 0.5)

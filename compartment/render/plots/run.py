@@ -8,5 +8,5 @@ from compartment.analysis.run import Run
 from compartment.render.plots import simulation
 
 
-def plot(run: Run) -> Figure:
-    return simulation.plot(run.simulation)
+def plot(run: Run, unfold: bool = False) -> Figure:
+    return simulation.plot(run.simulation, unfold)

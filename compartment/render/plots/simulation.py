@@ -20,19 +20,22 @@ MAX_PANELS = 8
 _MAX_LEGEND = 12
 
 
-def plot(simulation: Simulation) -> Figure:
+def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     model, trajectory = simulation.model, simulation.trajectory
     steps = trajectory.step_times
     # The solver's own steps keep a sharp peak that even spacing would cut off.
     times = np.unique([*np.linspace(steps[0], steps[-1], 400), *steps[:: 1 + len(steps) // 2000]])
-    curves = dict(zip(model.compartments, trajectory.states(times), strict=True))
-    groups = list(model.system.clusters.items())[:MAX_PANELS]
+    groups = list((model.system.clusters if unfold else model.system.folded_clusters).items())[:MAX_PANELS]
+    names = [text for _, members in groups for text in members]
+    curves = dict(
+        zip(names, trajectory.sample([model.system.inline(name(text)) for text in names], times), strict=True)
+    )
     dwarfed = [_dwarfed(model, members, curves) for _, members in groups]
     with style():
         figure, grid = panels(len(groups), 1 + any(dwarfed), title(model).text, legend_width(model))
         for (population, members), row in zip(groups, grid, strict=True):
             heading = population_title(model, population)
-            infected = [c for c in members if c in model.infected]
+            infected = [c for c in members if _is_infected(model, c)]
             _draw(row[0], model, times, curves, members, members)
             row[0].set_title(heading)
             if len(row) > 1 and infected:
@@ -43,9 +46,17 @@ def plot(simulation: Simulation) -> Figure:
     return figure
 
 
+def _compartments(model: Model, names: Sequence[str]) -> list[str]:
+    return [c for text in names for c in model.spec.populations.get(text, (text,))]
+
+
+def _is_infected(model: Model, text: str) -> bool:
+    return not set(_compartments(model, [text])).isdisjoint(model.infected)
+
+
 def _dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
     """Whether the infected would be lost along the bottom of their population's panel."""
-    peak = max((curves[c].max() for c in members if c in model.infected), default=0)
+    peak = max((curves[c].max() for c in members if _is_infected(model, c)), default=0)
     return 0 < peak < 0.12 * max(curves[c].max() for c in members)
 
 
@@ -61,7 +72,7 @@ def _draw(
     if others:
         lines = axes.plot(times, np.transpose(others), color="0.75", linewidth=0.6, zorder=1)
         lines[0].set_label(f"{len(others)} more")
-    label_axes(axes, model, members)
+    label_axes(axes, model, _compartments(model, members))
     if all(curves[c].min() >= -1e-9 * np.abs(curves[c]).max() for c in shown):
         axes.set_ylim(bottom=0)
     else:

@@ -1,0 +1,107 @@
+"""Values by label: one for all strata, a mapping, or a labelled table in a file. Never by position."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from compartment.files import readable_path
+from compartment.problems import Code, InputError, listing, suggest
+from compartment.spec.shapes import as_scalar
+from compartment.spec.source import Scalar
+from compartment.spec.strata import Strata
+from compartment.spec.tables import read_rows
+from compartment.spec.yaml_tree import Items, Node, Table
+
+Labels = tuple[str, ...]
+
+
+def by_label(node: Node, family: str, strata: Strata, folder: Path, main: str = "") -> dict[Labels, Node]:
+    """Each member's own node. In an entry with a description or range, ``main`` is the key with the values."""
+    axes = strata.families[family]
+    if isinstance(node, Table) and (inner := node.get(main)) and main not in strata.axes[axes[0]]:
+        return {
+            labels: Table(
+                tuple((key, value if key.text == main else other) for key, other in node.entries), node.position
+            )
+            for labels, value in by_label(inner, family, strata, folder).items()
+        }
+    if isinstance(node, Table) and (file := node.get("file")) and "file" not in strata.axes[axes[0]]:
+        node = _from_file(node, as_scalar(file, "file"), axes, strata, folder)
+    return _spread(node, family, axes, strata)
+
+
+def _spread(node: Node, family: str, axes: Sequence[str], strata: Strata) -> dict[Labels, Node]:
+    if not axes:
+        return {(): node}
+    labels = strata.axes[axes[0]]
+    if isinstance(node, Items):
+        message = f"The values of {family} go by label, never by position."
+        raise InputError.of(Code.WRONG_SHAPE, message, f"Write {{{labels[0]}: ..., ...}}.", node.position)
+    parts: dict[str, Node] = dict.fromkeys(labels, node)
+    if isinstance(node, Table):
+        parts = {key.text: value for key, value in node.entries}
+        if stray := next((key for key, _ in node.entries if key.text not in labels), None):
+            message = f"{axes[0]} has no label '{stray.text}'{suggest(stray.text, labels)}"
+            raise InputError.of(Code.STRATUM, message, f"Its labels are {listing(labels)}.", stray.position)
+        if missing := [label for label in labels if label not in parts]:
+            message = f"{family} has no value for the {axes[0]} {listing(missing)}."
+            raise InputError.of(Code.STRATUM, message, "Give one for every label.", node.position)
+    return {
+        (label, *rest): value
+        for label in labels
+        for rest, value in _spread(parts[label], family, axes[1:], strata).items()
+    }
+
+
+def _from_file(node: Table, file: Scalar, axes: Sequence[str], strata: Strata, folder: Path) -> Table:
+    """Rows are the first axis and columns the second. A vector may lie either way."""
+    stray = next((key for key, _ in node.entries if key.text not in ("file", "column")), None)
+    if stray or len(axes) > 2:
+        message = f"'{stray.text}' cannot stand beside file." if stray else "A file holds one axis or two."
+        raise InputError.of(
+            Code.WRONG_SHAPE, message, "Write {value: {file: ...}, unit: ...}.", (stray or file).position
+        )
+    rows = read_rows(readable_path(file.text, folder, file.position))
+    labels = strata.axes[axes[0]]
+    # A header without its corner cell also starts with a label.
+    starts = (place for place, row in enumerate(rows) if row[0].text in labels)
+    first = next(
+        (place for place in starts if len(axes) == 1 or not _is_header(rows[place], strata.axes[axes[1]])), None
+    )
+    if len(axes) == 1 and len(rows) > 1 and sum(cell.text in labels for cell in rows[-2]) > 1:
+        cells = [
+            (key, value)
+            for key, value in zip(rows[-2], rows[-1], strict=False)
+            if key.text in labels or key is not rows[-2][0]
+        ]
+        return _unique(cells, file)
+    if first is None or (len(axes) == 2 and not first):
+        message = f"{file.text} has no row that starts with a label of {axes[0]}{' under a header' * (len(axes) == 2)}."
+        raise InputError.of(Code.STRATUM, message, f"The labels are {listing(labels)}.", file.position)
+    header, body = rows[first - 1] if first else [], rows[first:]
+    if len(axes) == 2:
+        # A header may leave out the corner cell.
+        heads = header[-(len(body[0]) - 1) :]
+        return _unique([(row[0], _unique(list(zip(heads, row[1:], strict=False)), row[0])) for row in body], file)
+    names, wanted = [cell.text.lower() for cell in header], node.get("column")
+    column = 1 if max(map(len, body)) == 2 and not wanted else None
+    if isinstance(wanted, Scalar) and wanted.text.lower() in names:
+        column = names.index(wanted.text.lower())
+    if column is None:
+        hint = f"Add column: with one of {listing(cell.text for cell in header[1:]) or 'its headings'}."
+        raise InputError.of(Code.STRATUM, f"It is not clear which column of {file.text} is meant.", hint, file.position)
+    return _unique([(row[0], row[column]) for row in body if column < len(row)], file)
+
+
+def _is_header(row: Sequence[Scalar], columns: Sequence[str]) -> bool:
+    return sorted(cell.text for cell in row) == sorted(columns)
+
+
+def _unique(entries: Sequence[tuple[Scalar, Node]], where: Scalar) -> Table:
+    seen: set[str] = set()
+    for key, _ in entries:
+        if key.text in seen:
+            raise InputError.of(Code.DUPLICATE_KEY, f"The label {key.text} is given twice.", "Keep one.", key.position)
+        seen.add(key.text)
+    return Table(tuple(entries), where.position)

@@ -1,0 +1,127 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, build, compart_json, errors, sir
+
+import compartment as cm
+
+AGES = (ROOT / "specs/two_ages.yaml").read_text()
+MATRIX = AGES[AGES.index("    value:\n      young") : AGES.index("\nforces")]
+CONTACTS = ROOT.parent / "shared/data/counts/contacts_prem2021_BRA_all.csv"
+
+
+def with_file(content, encoding="utf-8"):
+    Path("c.csv").write_text(content, encoding=encoding)
+    return AGES.replace(MATRIX, "    value: {file: c.csv}\n")
+
+
+def test_the_two_age_model():
+    document = compart_json("run two_ages")
+    assert document["R0"] == pytest.approx(2.2)
+    assert [document["series"][c][-1] for c in ("S[young]", "S[old]")] == pytest.approx([78.040681, 116.972106])
+    assert document["series"]["S"][0] == 990 and not document["problems"]
+
+
+def test_identical_strata_sum_to_the_plain_model():
+    model = build(
+        "S[a, b]: 990/6, I[a, b]: 10/6, R[a, b]: 0",
+        "beta: 0.3, gamma[a]: 1/7",
+        *("S -> I: lambda", "I[a, b] -> R[a, b]: gamma"),
+        strata="{a: [0-4, 5-9, 75+], b: [x, y]}",
+        populations="{N[a]: [S, I, R]}",
+        forces="{lambda[a]: beta*sum(I[i, j] for i in a for j in b)/N}",
+    )
+    assert "I[75+, y]" in model.compartments
+    assert cm.simulate(model)["I"] == pytest.approx(cm.simulate(sir())["I"], rel=1e-8)
+    assert cm.measure(model, "R0") == pytest.approx(2.1) and cm.measure(model, "final(N[5-9])") == pytest.approx(
+        1000 / 3
+    )
+
+
+def test_stratified_people_and_plain_mosquitoes():
+    model = build(
+        "S[age]: {a: 600, b: 390}, I[age]: {a: 10, b: 0}, U: 5000, V: 0",
+        "g[age]: {a: 0.1, b: 0.2}",
+        *("S -> I: 0.1*V/1000", "I -> S: g", "U -> V: 0.2*I/1000", "V -> U: 0.25"),
+        strata="{age: [a, b]}",
+    )
+    assert cm.measure(model, "R0^2") == pytest.approx(0.4 * (0.61 / 0.1 + 0.39 / 0.2))
+
+
+def test_travel_and_every_analysis():
+    model = cm.load("two_patches")
+    K = np.diag([0.3, 0.08]) @ np.linalg.inv([[0.105, -0.02], [-0.005, 0.12]])
+    assert cm.measure(model, "R0") == pytest.approx(np.linalg.eigvals(K).max())
+    assert model.scenario("less_travel").parameters["m[village, town]"] == 0.002
+    assert cm.measure(model, "endemic(I[village]/N[village])") == pytest.approx(cm.measure(model, "village_prevalence"))
+    assert cm.ensemble(model, {"beta[town]": [0.3]}, ["R0"])["R0"] == pytest.approx(cm.measure(model, "R0"))
+    assert cm.measure(model, "elasticity(R0, beta[town])") > 0.9
+    assert "fault in compart" not in cm.report(model, "r.html")[0].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        (",young,old\nyoung,10,2\nold,3,5\n", "utf-8-sig"),
+        ("Contacts a day\n\nage;old;young\nold;5,0;3\nyoung;2;10,00\n;;\n", "cp1252"),
+        ("young\told\nyoung\t10\t2\nold\t3\t5", "utf-16"),
+    ],
+)
+def test_a_matrix_from_a_file_goes_by_label(content, encoding):
+    assert cm.loads(with_file(content, encoding)).parameters == cm.load("two_ages").parameters
+
+
+@pytest.mark.parametrize(
+    ("content", "more"),
+    [("old,400\nyoung,590", ""), ("young,old\n590,400", ""), ("age,x,N\nyoung,0,590\nold,0,400", ", column: n")],
+)
+def test_a_vector_from_a_file(content, more):
+    Path("s.csv").write_text(content)
+    assert cm.loads(AGES.replace("{young: 590, old: 400}", f"{{file: s.csv{more}}}")).initial_state[:2].tolist() == [
+        590,
+        400,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("young: 590, old: 400", "young: 590", "no value for the age old"),
+        ("young: 590, old: 400", "yong: 590, old: 400", "did you mean young"),
+        ("{young: 590, old: 400}", "[590, 400]", "never by position"),
+        ("I[age] -> R[age]", "I[yuong] -> R[old]", "no label 'yuong'"),
+        ("R[age]: {", "R[ages]: {", "no axis 'ages'"),
+        ("C[age, j]", "C[j]", "takes 2"),
+        ("peak(I)", "peak(I[age])", "Nothing here fixes the age"),
+        ("for j in age", "for j in sex", "runs over an axis"),
+        (MATRIX, "    value: {file: ../secret.csv}\n", "outside"),
+        (MATRIX, "    value: {file: /etc/hosts}\n", "outside"),
+    ],
+)
+def test_mistakes_are_named(old, new, words):
+    assert words in errors(AGES.replace(old, new))[0].message
+
+
+def test_a_files_missing_label_is_named():
+    assert "no value for the age old" in errors(with_file(",young\nyoung,10\nold,3"))[0].message
+
+
+def test_pictures_fold_unless_asked():
+    model = cm.load("two_patches")
+    assert [len(cm.simulate(model).plot(unfold=unfold).axes) for unfold in (False, True)] == [1, 2]
+    assert b"town" not in cm.diagram(model).as_bytes("dot").partition(b"\n\t}")[2]
+    assert b"I[village]" in cm.diagram(model, unfold=True).as_bytes("dot")
+
+
+@pytest.mark.skipif(not CONTACTS.exists(), reason="needs the shared contact matrix")
+def test_sixteen_ages_from_a_published_matrix():
+    table = np.genfromtxt(CONTACTS, delimiter=",", dtype=str)
+    Path("c.csv").write_bytes(CONTACTS.read_bytes())
+    model = build(
+        "S[age]: 999, I[age]: 1",
+        "C[age, age]: {file: c.csv}",
+        *("S -> I: 0.02*sum(C[age, j]*I[j] for j in age)/1000", "I -> S: 0.2"),
+        strata=f"{{age: [{', '.join(table[0, 1:])}]}}",
+    )
+    assert cm.measure(model, "R0") == pytest.approx(0.1 * np.abs(np.linalg.eigvals(table[1:, 1:].astype(float))).max())
