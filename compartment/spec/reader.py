@@ -143,7 +143,8 @@ class _Reader:
                 raise InputError.of(Code.MISSING_KEY, f"Nothing is listed for {what}.", "", node.position)
             for word in words:
                 with self.problems.caught():
-                    members += _within(scope.lookup(word, Kind.COMPARTMENT, Kind.POPULATION), scope)
+                    name = scope.lookup(word, Kind.COMPARTMENT, Kind.POPULATION)
+                    members += scope.strata.within(name, scope.bindings)
         return members
 
     def populations(self) -> dict[str, tuple[str, ...]]:
@@ -266,14 +267,3 @@ class _Reader:
 
 def _flatten(names: list[str], populations: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(member for name in names for member in populations.get(name, (name,))))
-
-
-def _within(text: str, scope: Namespace) -> list[str]:
-    """In ``N[age]: [S, I]``, S means its members of that age."""
-    if text not in scope.strata.families or not scope.bindings:
-        return [text]
-    return [
-        member
-        for member, _, bindings in scope.strata.members(text)
-        if all(scope.bindings.get(axis, place) == place for axis, place in bindings.items())
-    ]

@@ -57,6 +57,17 @@ class Strata:
                 {a: (a, label) for a, label in zip(axes[::-1], labels[::-1], strict=True)},
             )
 
+    def within(self, name: str, bindings: Bindings) -> list[str]:
+        """In ``N[age]: [S, I]``, S means its members of that age."""
+        if name not in self.families or not bindings:
+            return [name]
+        axes = self.families[name]
+        choices = [
+            (bindings[axis][1],) if axis in bindings and axes.index(axis) == place else self.axes[axis]
+            for place, axis in enumerate(axes)
+        ]
+        return [member(name, labels) for labels in product(*choices)]
+
     def resolve(self, family: str, indices: Sequence[str], bindings: Bindings) -> str:
         axes = self._axes_of(family, indices)
         return member(family, [self._label(axis, index, bindings) for axis, index in zip(axes, indices, strict=True)])
