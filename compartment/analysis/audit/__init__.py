@@ -95,7 +95,9 @@ class _Auditor:
         lacking = [text for text in claim.lacks if self.rests_on(claim, spec.populations.get(text, (text,)))]
         if lacking and found.verdict is not Verdict.UNDECIDED:
             values = listing(text if text in spec.parameters else f"the initial {text}" for text in lacking)
-            reason = f"It depends on {values}, which the paper does not give. With the spec's: {found.reason}"
+            reason = (
+                f"It depends on {values}, which the paper does not give. The spec's values stand in. {found.reason}"
+            )
             found = replace(found, verdict=Verdict.UNDECIDED, reason=reason)
         groups = self.assumed() if found.verdict is not Verdict.UNDECIDED else []
         assumed = tuple(text for group in groups if self.rests_on(claim, group) for text in group)
@@ -124,7 +126,7 @@ class _Auditor:
         findings = [compare_sides(self.measurer, claim, link) for link in links(claim.statement)]
         worst = min(findings, key=lambda f: (Verdict.FAILS, Verdict.UNDECIDED, Verdict.HOLDS).index(f.verdict))
         if len(findings) > 1 and worst.verdict is Verdict.HOLDS:
-            worst = replace(worst, reason=f"All {len(findings)} comparisons hold.", printed=None)
+            worst = replace(worst, reason="Every comparison holds.", printed=None)
         return replace(worst, reason=met + worst.reason)
 
     def assumed(self) -> list[tuple[str, ...]]:

@@ -29,7 +29,7 @@ def body(result: Comparison) -> Iterator[Block]:
                 change = changes[scenario][key]
                 rows[-1] += [
                     _known(values[key]),
-                    f"{100 * change:+.1f} %" if len(rows) > 1 and math.isfinite(change) else "",
+                    f"{100 * change:+z.1f} %" if len(rows) > 1 and math.isfinite(change) else "",
                 ]
         yield Table(["Scenario", *["R0"] * with_r0, *(text for key in shown for text in (key, "change"))], rows)
 
