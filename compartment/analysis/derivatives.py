@@ -161,8 +161,9 @@ class _Tangent:
         moved = [*system.states, *(p for p, slope in self.parameters.items() if slope is not ZERO)]
         if any(node.op in (*CONDITIONS, "floor", "mod") for node in dependents([*system.derivatives, expr], moved)):
             raise _NotExactError
-        (slope,) = directional([expr], {**dict(zip(system.states, system.derivatives, strict=True)), TIME: ONE})
-        (bend,) = directional([slope], {**dict(zip(system.states, system.derivatives, strict=True)), TIME: ONE})
+        in_time = {**dict(zip(system.states, system.derivatives, strict=True)), TIME: ONE}
+        (slope,) = directional([expr], in_time)
+        (bend,) = directional([slope], in_time)
         shadows = {leaf: _shadow(leaf) for leaf in moved}
         change, slope_change = directional([expr, slope], shadows)
         if call.value == "total":

@@ -30,6 +30,7 @@ from compartment.solve.switches import find_switches, switch_times
 from compartment.solve.trajectory import Trajectory
 from compartment.spec.records import Formula
 
+REPEATING = ("sin", "cos", "mod")
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAX_ENTRIES = 8_000_000
@@ -55,7 +56,7 @@ def period_of(model: Model) -> float | None:
     moving, timed = dependents(system.derivatives, system.states), dependents(system.derivatives, [TIME])
 
     def repeats(node: Expr) -> bool:
-        fixed = node in timed and node not in moving and node.op in ("sin", "cos", "mod")
+        fixed = node in timed and node not in moving and node.op in REPEATING
         return fixed and is_affine(node.args[:1], [TIME]) and timed.isdisjoint(node.args[1:])
 
     for node in walk(system.derivatives, stop=repeats):

@@ -10,7 +10,7 @@ import numpy as np
 from sympy import QQ, Symbol
 from sympy.polys.fields import field
 
-from compartment.expression.algebra import add, multiply, power, rebuild
+from compartment.expression.algebra import rebuild
 from compartment.expression.numeric import value_of
 from compartment.expression.tree import Expr, dependents, fold, number
 
@@ -43,7 +43,6 @@ class Rationals:
 
     def __init__(self, variables: Sequence[Expr], values: Mapping[Expr, Fraction]) -> None:
         self.field, *generators = field([Symbol(f"x{i}") for i in range(len(variables))], QQ)
-        self.ring = self.field.ring
         self.variables = tuple(variables)
         self.generators = dict(zip(variables, generators, strict=True))
         self.values = values
@@ -83,13 +82,6 @@ class Rationals:
             if abs(exponent) <= _MAX_DEGREE and _size(result) ** min(abs(exponent), 4) <= 20 * MAX_TERMS:
                 return within_budget(result**exponent)
         raise GaveUpError("the rates are not ratios of polynomials")
-
-    def as_expr(self, polynomial: Any) -> Expr:
-        terms = [
-            multiply(number(as_fraction(c)), *(power(v, number(n)) for v, n in zip(self.variables, m, strict=True)))
-            for m, c in polynomial.terms()
-        ]
-        return add(*terms)
 
 
 def as_fraction(coefficient: Any) -> Fraction:

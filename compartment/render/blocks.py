@@ -79,12 +79,16 @@ def ddt(text: str) -> Expr:
     return Expr("ddt", (name(text),))
 
 
+def separated(items: Sequence[Inline], separator: str = ", ") -> list[Inline]:
+    return [part for item in items for part in (separator, item)][1:]
+
+
 def names(texts: Sequence[str], last: str = " and ", most: int = 24) -> list[Inline]:
     """A list of names, as mathematics, to put in a sentence."""
     items: list[Inline] = [name(text) for text in texts[:most]]
     if len(texts) > most:
         items.append(f"{len(texts) - most} more")
-    parts = [part for item in items for part in (", ", item)][1:]
+    parts = separated(items)
     if len(parts) > 1:
         parts[-2] = last
     return parts or ["none"]

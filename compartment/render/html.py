@@ -86,8 +86,9 @@ def _block(block: Block) -> str:
             table = f'<mtable style="border-inline:1.5px solid;border-radius:0.5em">{rows}</mtable>'
             return _scrolling(f"<math><mi>{escape(block.symbol)}</mi><mo>=</mo>{table}</math>")
         case Table():
-            head = f"<thead>{_row(block, block.header, 'th')}</thead>" if any(block.header) else ""
-            body = "\n".join(_row(block, row, "td") for row in block.rows)
+            aligns = ["right" if block.is_numeric(column) else "left" for column in range(len(block.header))]
+            head = f"<thead>{_row(aligns, block.header, 'th')}</thead>" if any(block.header) else ""
+            body = "\n".join(_row(aligns, row, "td") for row in block.rows)
             return _scrolling(f"<table>{head}<tbody>{body}</tbody></table>")
 
 
@@ -105,8 +106,7 @@ def _formula(line: Sequence[Expr]) -> str:
     return _scrolling("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
 
 
-def _row(table: Table, cells: Sequence[Cell], tag: str) -> str:
-    aligns = ["right" if table.is_numeric(column) else "left" for column in range(len(cells))]
+def _row(aligns: Sequence[str], cells: Sequence[Cell], tag: str) -> str:
     texts = (
         f'<{tag} style="text-align:{align}">{_cell(cell)}</{tag}>' for cell, align in zip(cells, aligns, strict=True)
     )

@@ -206,7 +206,8 @@ class _Reader:
             hint = "Write flows:, and under it lines such as - S -> I: lambda."
             message = "A spec needs either flows or equations, and not both."
             self.problems.add(Code.MISSING_KEY, message, hint, (table or tree).position)
-        for key, node, scope in self.in_each_stratum(table):
+        declared = self.in_each_stratum(table)
+        for key, node, scope in declared:
             with self.problems.caught():
                 formula = scope.formula(as_scalar(node, key.text), self.problems)
                 spelled = re.fullmatch(r"d(\w+)\s*/\s*dt|(\w+)['′]", key.text)
@@ -221,7 +222,7 @@ class _Reader:
                     )
                 found[word.text] = formula
         compartments = self.namespace.named(Kind.COMPARTMENT)
-        if table and len(self.in_each_stratum(table)) < len(compartments):
+        if table and len(declared) < len(compartments):
             message = f"There is no equation for {listing(c for c in compartments if c not in found)}."
             self.problems.add(Code.MISSING_KEY, message, "Add it; a constant compartment has 0.", table.position)
         return {c: found[c] for c in compartments if c in found}

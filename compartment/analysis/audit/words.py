@@ -8,6 +8,7 @@ from functools import cached_property
 
 from compartment.analysis.audit.finding import Finding
 from compartment.analysis.bifurcation import at_threshold, transmission_parameter
+from compartment.analysis.bifurcation.centre_manifold import CentreManifold
 from compartment.analysis.checks import Check, Verdict
 from compartment.analysis.disease_free import find_disease_free
 from compartment.analysis.equilibria import Equilibria, Equilibrium, equilibria
@@ -120,13 +121,13 @@ class Judge:
             return Finding(Verdict.UNDECIDED, f"There are {len(checks)} endemic equilibria.")
         return _of(checks[0].verdict is Verdict.HOLDS, checks[0].reason)
 
+    def _threshold(self, named: str | None) -> tuple[str, float | None, CentreManifold]:
+        model = self.model
+        parameter = model.spec.namespace.given(named, Kind.PARAMETER) if named else transmission_parameter(model)
+        return parameter, *at_threshold(model, parameter)
+
     def direction(self, parameter: str | None, word: str) -> Finding:
-        parameter = (
-            self.model.spec.namespace.given(parameter, Kind.PARAMETER)
-            if parameter
-            else transmission_parameter(self.model)
-        )
-        critical, found = at_threshold(self.model, parameter)
+        parameter, critical, found = self._threshold(parameter)
         if critical is None or found.direction == "undecided":
             return Finding(Verdict.UNDECIDED, found.reason)
         reason = (
@@ -135,12 +136,7 @@ class Judge:
         return _of(found.direction == word.lower(), reason, found.a)
 
     def threshold_exists(self, parameter: str | None) -> Finding:
-        parameter = (
-            self.model.spec.namespace.given(parameter, Kind.PARAMETER)
-            if parameter
-            else transmission_parameter(self.model)
-        )
-        critical, found = at_threshold(self.model, parameter)
+        parameter, critical, found = self._threshold(parameter)
         return _of(
             critical is not None,
             found.reason if critical is None else f"R0 = 1 at {parameter} = {critical:.7g}.",

@@ -126,14 +126,12 @@ class Follower:
 
     def _specials(self, first: Array, second: Array, scale: Array) -> list[Special]:
         """Bisect on the number of unstable eigenvalues, and see how the one on the axis crosses."""
-        before, low, high = self.unstable(first), 0.0, 1.0
-        if before == self.unstable(second):
+        if self.unstable(first) == self.unstable(second):
             return []
+        before, low, high = self.unstable(first, margin=0), 0.0, 1.0
         for _ in range(40):
             middle = (low + high) / 2
-            same = self.unstable(self._between(first, second, middle, scale), margin=0) == self.unstable(
-                first, margin=0
-            )
+            same = self.unstable(self._between(first, second, middle, scale), margin=0) == before
             low, high = (middle, high) if same else (low, middle)
         point = self._between(first, second, high, scale)
         eigenvalues = self.eigenvalues(point)

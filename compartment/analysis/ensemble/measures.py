@@ -15,6 +15,7 @@ import numpy as np
 from compartment.analysis.ensemble.batch import Batch
 from compartment.analysis.ensemble.steady import Guides, Solved, disease_free_states, endemic_states, thresholds
 from compartment.analysis.quantities import Measurer, integrand, separate
+from compartment.analysis.seasons import REPEATING
 from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, walk
 from compartment.problems import CompartError
@@ -23,7 +24,6 @@ from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 
 STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
-_REPEATING = ("sin", "cos", "mod")
 _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 
 
@@ -88,7 +88,7 @@ class Measures:
         batch, system = self.batch, self.model.system
         # Seasons, which may differ from run to run, need each run's own cycle.
         together = call.value == "endemic" or not (
-            system.depends_on_time and any(n.op in _REPEATING for n in walk(system.derivatives))
+            system.depends_on_time and any(n.op in REPEATING for n in walk(system.derivatives))
         )
         if together and call.value in ("reproduction_number", "growth_rate") and self.model.infected:
             guide = self.job.guide(batch.scenario).disease_free

@@ -8,12 +8,13 @@ import numpy as np
 import sympy
 
 from compartment.analysis.closed_form.algebra import is_small, size, tidy
+from compartment.analysis.closed_form.generic import free_parameters
 from compartment.analysis.derivatives import elasticity
 from compartment.analysis.quantities import Measurer, separate
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import value_of
 from compartment.expression.rational import GaveUpError
-from compartment.expression.tree import Expr, name, names_in
+from compartment.expression.tree import Expr, name
 from compartment.problems import Code, NoAnswerError, Problems, listing
 from compartment.progress import progress
 from compartment.spec.quantities import R0
@@ -53,7 +54,7 @@ def index_formulas(measurer: Measurer, quantity: Expr, indices: dict[str, float]
     steps = measurer.reproduction.derivation if calls else None
     if not steps or not steps.formula:
         return {}
-    following = model.resolved(frozenset(text for text in model.parameters if not names_in(model.settings[text].expr)))
+    following = model.resolved(frozenset(free_parameters(model)))
     (expr,) = substitute(
         substitute([arithmetic], dict.fromkeys(calls, steps.formula)), {name(p): following[p] for p in model.parameters}
     )

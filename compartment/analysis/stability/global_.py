@@ -100,9 +100,8 @@ class _Prover:
     def attracts(self) -> Check:
         title = "H1: without infection, every solution tends to the equilibrium"
         uninfected = self.result.disease_free.uninfected
-        healthy = [
-            s for s in self.system.states if s not in self.zeros and s.value in names_in(*self.system.derivatives)
-        ]
+        used = set(names_in(*self.system.derivatives))
+        healthy = [s for s in self.system.states if s not in self.zeros and s.value in used]
         equations = [uninfected.derivatives[self.system.index[s.value]] for s in healthy]
         if is_affine(equations, healthy) and self._is_stable(equations, healthy):
             return Check(title, Verdict.HOLDS, "That system is linear and stable.")

@@ -167,8 +167,9 @@ def invariant_region(signs: Signs, bounds: list[Bound]) -> Check:
 
 def region_of(signs: Signs, bounds: list[Bound], in_the_limit: bool = False) -> list[Total]:
     """The bounds of the linked groups. In the limit, a population that attains its bound equals it."""
+    outer = _outer_groups(signs.model.system)
     return [
         Total(bound.members, "==" if in_the_limit and bound.attained else bound.total.relation, bound.total.amount)
         for bound in bounds
-        if bound.total and bound.members in _outer_groups(signs.model.system)
+        if bound.total and bound.members in outer
     ]

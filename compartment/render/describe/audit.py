@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from compartment.analysis.audit import Audit
 from compartment.analysis.checks import Verdict
 from compartment.expression.tree import Expr, name
-from compartment.render.blocks import Block, Heading, Table, Text, names, rounded
+from compartment.render.blocks import Block, Heading, Table, Text, names, rounded, separated
 from compartment.render.describe.model import title
 
 
@@ -34,7 +34,7 @@ def body(result: Audit) -> Iterator[Block]:
         yield Text(claim.reason)
         if claim.witness and claim.verdict is Verdict.FAILS and claim.witness != result.model.parameters:
             shown = [Expr("eq", (name(key), rounded(value, 5))) for key, value in claim.witness.items() if value]
-            yield Text("At ", *[part for item in shown[:40] for part in (", ", item)][1:], "." if shown else "zero.")
+            yield Text("At ", *separated(shown[:40]), "." if shown else "zero.")
         if claim.assumed:
             # Only a comparison is tested for its dependence on each value.
             yield Text(

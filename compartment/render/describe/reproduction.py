@@ -16,7 +16,7 @@ from compartment.expression.algebra import add, multiply, power
 from compartment.expression.printing import as_text
 from compartment.expression.rational import GaveUpError
 from compartment.expression.tree import ZERO, Expr, name, number
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Table, Text, names, rounded
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Matrix, Table, Text, names, rounded, separated
 from compartment.render.describe.model import infected, title
 from compartment.render.describe.run import headline
 from compartment.render.describe.stability import check_table
@@ -152,9 +152,7 @@ def _routes(result: ReproductionNumber, steps: Derivation) -> Iterator[Block]:
         loop = [*route.states, route.states[0]]
         entries = [_entry(steps, row, column) for column, row in zip(route.states, loop[1:], strict=True)]
         formula: Cell = "" if None in entries else steps.notation.written(sympy.Mul(*entries))
-        rows.append(
-            [tuple(part for state in loop for part in (" to ", name(state)))[1:], formula, route.gain, route.alone]
-        )
+        rows.append([tuple(separated([name(state) for state in loop], " to ")), formula, route.gain, route.alone])
         if len(route.by_source) > 1:
             rows += [[("  of which from ", name(c)), "", share, share] for c, share in route.by_source.items()]
     yield Heading("Routes of transmission")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from compartment.analysis.checks import Check, Verdict
 from compartment.expression.tree import ONE, ZERO, Expr, name
-from compartment.render.blocks import Block, Formulas, Heading, Inline, Table, Text, names, rounded
+from compartment.render.blocks import Block, Formulas, Heading, Inline, Table, Text, names, rounded, separated
 from compartment.render.describe.equilibria import polynomial_in
 from compartment.render.describe.model import title
 
@@ -46,7 +46,7 @@ def check_table(checks: Sequence[Check]) -> Iterator[Block]:
 
 def state_text(state: Mapping[str, float]) -> list[Inline]:
     shown = [Expr("eq", (name(key), rounded(value))) for key, value in state.items() if value > 0 or key == "t"]
-    parts = [part for item in shown[:30] for part in (", ", item)][1:]
+    parts = separated(shown[:30])
     return [*parts, (", and the rest 0." if parts else "all 0.") if len(shown) < len(state) else "."]
 
 
