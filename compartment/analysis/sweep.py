@@ -19,6 +19,7 @@ from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem
 from compartment.result import PlottableResult
 from compartment.spec.quantities import R0
+from compartment.spec.source import split_names
 
 if TYPE_CHECKING:
     import pandas
@@ -90,13 +91,13 @@ def _check(axes: Mapping[str, Array]) -> None:
             )
     if np.prod([float(len(values)) for values in axes.values()]) > MAX_POINTS:
         raise InputError.of(Code.TOO_LARGE, f"A sweep has at most {MAX_POINTS:,} points.")
-    names = [text.strip() for key in axes for text in key.split(",")]
+    names = [text for key in axes for text in split_names(key)]
     if len(set(names)) < len(names):
         raise InputError.of(Code.OPTION, "A parameter is varied twice.", "Give each to one axis.")
 
 
 def _spread(axes: Mapping[str, Array], values: Any) -> dict[str, Any]:
-    return {text.strip(): value for key, value in zip(axes, values, strict=True) for text in key.split(",")}
+    return {text: value for key, value in zip(axes, values, strict=True) for text in split_names(key)}
 
 
 def _has_r0(model: Model, inputs: Mapping[str, Array]) -> bool:

@@ -98,7 +98,9 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def listed(texts: list[str] | None) -> list[str]:
     """Names from an option that may be repeated, or hold several with commas."""
-    return [part.strip() for text in texts or () for part in text.split(",") if part.strip()]
+    from compartment.spec.source import split_names
+
+    return [part for text in texts or () for part in split_names(text) if part]
 
 
 def assignment(text: str, option: str, example: str) -> tuple[str, str]:

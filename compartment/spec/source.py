@@ -66,3 +66,8 @@ class Scalar:
                 parts.append(self.part(begin, offset - begin).stripped())
                 begin = offset + 1
         return [*parts, self.part(begin, len(self.text) - begin).stripped()]
+
+
+def split_names(text: str) -> list[str]:
+    """The names in ``a, C[young, old]``, as an option or an argument gives them."""
+    return [part.text for part in Scalar.given(text, "the names").split(",")]

@@ -107,6 +107,24 @@ def test_a_files_missing_label_is_named():
     assert "no value for the age old" in errors(with_file(",young\nyoung,10\nold,3"))[0].message
 
 
+@pytest.mark.parametrize("entry", ["C[young, young]", "C[young,young]"])
+def test_an_entry_of_a_matrix_can_be_varied(entry):
+    model = cm.load("two_ages")
+    expected = [0.2 * np.linalg.eigvals([[contacts, 2], [3, 5]]).max() for contacts in (3, 10)]
+    assert cm.ensemble(model, {entry: [3, 10]}, "R0")["R0"] == pytest.approx(expected)
+    swept = cm.sweep(model, {entry: [3, 10]})
+    assert swept.values == pytest.approx(expected)
+    assert "young" in swept.plot().axes[0].get_xlabel()
+    compared = compart_json(f"compare two_ages --vary '{entry}=3:10:2'")
+    assert list(compared["R0"].values())[1:] == pytest.approx(expected)
+
+
+def test_a_threshold_in_an_entry_of_a_matrix():
+    model = cm.load("two_patches")
+    critical = cm.bifurcation(model, "m[town,village]").critical
+    assert cm.measure(model.with_values({"m[town, village]": critical}), "R0") == pytest.approx(1)
+
+
 def test_pictures_fold_unless_asked():
     model = cm.load("two_patches")
     assert [len(cm.simulate(model).plot(unfold=unfold).axes) for unfold in (False, True)] == [1, 2]

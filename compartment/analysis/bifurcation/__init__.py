@@ -94,7 +94,7 @@ class Bifurcation(PlottableResult):
 
 def bifurcation(model: Model, parameter: str, range: tuple[float, float] | None = None) -> Bifurcation:
     """Without a range, one is chosen that holds the threshold, the present value and the spec's range."""
-    model.spec.namespace.given(parameter, Kind.PARAMETER)
+    parameter = model.spec.namespace.given(parameter, Kind.PARAMETER)
     if range and not range[0] < range[1]:
         raise InputError.of(
             Code.OPTION, f"The range from {range[0]:g} to {range[1]:g} is empty.", "Give the low end first."

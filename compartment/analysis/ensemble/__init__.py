@@ -128,10 +128,9 @@ def ensemble_of(
 
 
 def _batch(model: Model, values: Mapping[str, Any]) -> Batch:
-    for key in values:
-        model.spec.namespace.given(key, Kind.PARAMETER, Kind.COMPARTMENT)
+    names = {key: model.spec.namespace.given(key, Kind.PARAMETER, Kind.COMPARTMENT) for key in values}
     try:
-        columns = {key: np.atleast_1d(np.asarray(values[key], dtype=float)) for key in values}
+        columns = {names[key]: np.atleast_1d(np.asarray(values[key], dtype=float)) for key in values}
         (count,) = np.broadcast_shapes((1,), *(column.shape for column in columns.values()))
     except (TypeError, ValueError):
         message = "Each of an ensemble's values must be a number, or a flat list of numbers as long as the others."

@@ -13,6 +13,8 @@ from compartment.model.model import Model
 from compartment.render.describe.model import title
 from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
 from compartment.render.latex import printer_for
+from compartment.spec.namespace import Kind
+from compartment.spec.source import split_names
 
 
 def plot(result: Sweep) -> Figure:
@@ -28,7 +30,7 @@ def plot(result: Sweep) -> Figure:
 
 
 def parameter_label(model: Model, key: str) -> str:
-    texts = [text.strip() for text in key.split(",")]
+    texts = [model.spec.namespace.given(text, Kind.PARAMETER, Kind.COMPARTMENT) for text in split_names(key)]
     unit = model.spec.parameters[texts[0]].unit if texts[0] in model.parameters else "initial value"
     return f"${' = '.join(map(printer_for(model), map(name, texts)))}$" + f" ({plain(unit)})" * bool(unit)
 
