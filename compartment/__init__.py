@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from compartment.analysis.audit import audit
     from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.compare import compare
+    from compartment.analysis.effective import effective_reproduction_number
     from compartment.analysis.ensemble import ensemble
     from compartment.analysis.equations import equations
     from compartment.analysis.equilibria import equilibria
@@ -38,6 +39,7 @@ _MODULES = {
     "analysis.audit": ["audit"],
     "analysis.bifurcation": ["bifurcation"],
     "analysis.compare": ["compare"],
+    "analysis.effective": ["effective_reproduction_number"],
     "analysis.ensemble": ["ensemble"],
     "analysis.equations": ["equations"],
     "analysis.equilibria": ["equilibria"],
@@ -70,6 +72,7 @@ __all__ = [
     "compare",
     "diagram",
     "disease_free_equilibrium",
+    "effective_reproduction_number",
     "ensemble",
     "equations",
     "equilibria",

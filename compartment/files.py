@@ -22,17 +22,21 @@ _MARKS = (
 _DOCUMENTS = (b"PK\x03\x04", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11\xe0", b"\x89PNG")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror
+        cause = "it is a folder" if os.path.isdir(path) else error.strerror  # noqa: PTH112
         raise InputError.of(Code.UNREADABLE, f"Cannot read {path}: {cause}.", "Check the path.") from None
     if len(data) > max_bytes:
         raise InputError.of(Code.TOO_LARGE, f"{path} is larger than {max_bytes // 10**6} MB.")
-    text = _decode(data)
+    return data
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    text = _decode(read_bytes(path, max_bytes))
     if text is None or "\0" in text:
         raise InputError.of(Code.UNREADABLE, f"{path} is not plain text.", "Save it as text, in UTF-8.")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")

@@ -159,7 +159,8 @@ class _Tangent:
         system, span = self.model.system, self.model.time
         expr = integrand(self.model, call.args[0])
         moved = [*system.states, *(p for p, slope in self.parameters.items() if slope is not ZERO)]
-        if any(node.op in (*CONDITIONS, "floor", "mod") for node in dependents([*system.derivatives, expr], moved)):
+        reached = dependents([*system.derivatives, expr], moved)
+        if self.model.events or any(node.op in (*CONDITIONS, "floor", "mod") for node in reached):
             raise _NotExactError
         in_time = {**dict(zip(system.states, system.derivatives, strict=True)), TIME: ONE}
         (slope,) = directional([expr], in_time)

@@ -198,8 +198,9 @@ def _caveats(uninfected: Uninfected, groups: Sequence[Group]) -> Iterator[Proble
                 f"Without infection nobody moves between {listing(classes)}, so R0 is for their initial shares.",
                 "For a wholly susceptible population, start everyone in one of them.",
             )
-    if model.system.depends_on_time:
-        yield Problem(
-            Code.R0_CAVEAT,
-            f"The rates change with time. R0 and its disease-free state are those at t = {model.time.start:g}.",
+    if model.varies_in_time:
+        cause, before = (
+            ("Events change the model", ", before any event") if model.events else ("The rates change with time", "")
         )
+        message = f"{cause}. R0 and its disease-free state are those at t = {model.time.start:g}{before}."
+        yield Problem(Code.R0_CAVEAT, message, "`run --rt` follows the reproduction number along the run.")

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
+from compartment.analysis.effective import effective_at
 from compartment.analysis.equilibria import stable_endemic
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_at, reproduction_number
 from compartment.analysis.seasons import period_of
@@ -126,6 +127,8 @@ class Measurer:
             case "at":
                 time = self.time_of(args[1])
                 return float(self.trajectory.sample([inline(args[0])], time)[0, 0])
+            case "Rt":
+                return float(effective_at(self.trajectory, np.array([self.time_of(args[0])]))[0])
             case "peak":
                 return self.trajectory.peak(inline(args[0]))[1]
             case "peak_time":

@@ -190,7 +190,7 @@ def _disease_free_cycle(model: Model, period: float, mean: DiseaseFree) -> Traje
     )
     for _ in range(25):
         start = {c: Formula(number(float(max(x, 0)))) for c, x in zip(model.compartments, state, strict=True)}
-        cycle = solve(model.changed(start).until(model.time.start + period))
+        cycle = solve(replace(model, events=()).changed(start).until(model.time.start + period))
         if cycle.final_state[[system.index[c] for c in model.infected]].any():
             message = "No disease-free state: at some season, infection arises when nobody is infected."
             raise NoAnswerError.of(Code.NO_DFE, message, "A scenario can set that flow to zero.")

@@ -109,6 +109,8 @@ def _partial(node: Expr, args: tuple[Expr, ...], place: int) -> Expr:
             return negate(Expr("sin", args))
         case "abs", _:
             return where(Expr("ge", (first, ZERO)), ONE, negate(ONE))
+        case "table", _:
+            return Expr("table", args, node.value.slope) if any(node.value.slopes) else ZERO
         case "mod", 1:
             return negate(Expr("floor", (divide(*args),)))
         case op, _ if op == "floor" or op in CONDITIONS:

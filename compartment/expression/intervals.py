@@ -26,6 +26,8 @@ def enclose(roots: Sequence[Expr], bounds: Mapping[Expr, Interval]) -> list[Inte
             low, high = bounds[node]
         elif node.op in ("number", "pi"):
             low = high = math.pi if node.op == "pi" else as_float(node.value)
+        elif node.op == "table":
+            low, high = node.value.enclose(*args[0])
         else:
             low, high = _apply(node.op, args)
         return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)

@@ -75,6 +75,8 @@ def evaluate_each(roots: Sequence[Expr], values: Values) -> list[Any]:
             return np.float64(as_float(node.value))
         if node.op in ("name", "time"):
             return np.asarray(values[node], dtype=float)
+        if node.op == "table":
+            return node.value.on_array(args[0])
         if node.op == "mul" and node.args[-1].op == "inv" and node.args[-1].args[0].op == "number":
             # A true division, so that 49/49 is exactly 1.
             return ON_ARRAYS["mul"](*args[:-1]) / as_float(node.args[-1].args[0].value)
@@ -101,7 +103,7 @@ def value_of(root: Expr, values: Values | None = None) -> float:
 @lru_cache(maxsize=256)
 def compiled(roots: tuple[Expr, ...], *inputs: tuple[Expr, ...]) -> Callable[..., Any]:
     """A fast function that takes one list of floats for each group of inputs."""
-    namespace = dict(_ON_FLOATS)
+    namespace = _ON_FLOATS | {f"table{id(node.value)}": node.value for node in walk(roots) if node.op == "table"}
     # The source holds numbered variables, floats and operators. No user's text enters it.
     exec(_source(roots, inputs), namespace)
     fast = namespace["function"]
@@ -129,7 +131,8 @@ def _source(roots: Sequence[Expr], inputs: Sequence[Sequence[Expr]]) -> str:
         elif node not in local:
             args = [local[arg] for arg in node.args]
             local[node] = f"v{len(local)}"
-            lines.append(f"{local[node]} = {_statement(node.op, args)}")
+            statement = f"table{id(node.value)}({args[0]})" if node.op == "table" else _statement(node.op, args)
+            lines.append(f"{local[node]} = {statement}")
     lines.append(f"return [{', '.join(local[root] for root in roots)}]")
     return f"def function({', '.join(f'g{g}' for g in range(len(inputs)))}):\n " + "\n ".join(lines)
 

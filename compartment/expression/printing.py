@@ -81,7 +81,7 @@ class Printer:
                 return Piece(self.signs[node.op].join(self.within(arg, COMPARISON) for arg in args), LOGIC)
             case op if op in COMPARISONS:
                 return Piece(self.signs[op].join(self.within(arg, SUM) for arg in args), COMPARISON)
-        return self.function(node.value or node.op, args)
+        return self.function(node.value if node.op == "call" else node.op, args)
 
     def within(self, piece: Piece, level: int) -> str:
         return piece.text if piece.level >= level else self.brackets(piece.text)

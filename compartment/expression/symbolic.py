@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from compartment.expression.algebra import invert, negate
+from compartment.expression.curve import Curve
 from compartment.expression.tree import CONDITIONS, ONE, PI, TIME, ZERO, Expr, fold, name, number
 
 _MAX_EXACT_BITS = 4096
@@ -66,11 +67,19 @@ def to_sympy(roots: Sequence[Expr], symbol: Callable[[str], Any] = sympy.Symbol,
                 return sympy.sqrt(values[0])
             case "pow":
                 return _power(*values)
+            case "table":
+                return _piecewise(node.value, values[0])
             case "where":
                 return sympy.Piecewise((values[1], _as_condition(node.args[0], args[0])), (values[2], True))
         return _FUNCTIONS[node.op](*values)
 
     return list(map(_as_value, roots, fold(roots, visit)))
+
+
+def _piecewise(curve: Curve, x: Any) -> Any:
+    knots, levels, slopes = ([sympy.Rational(repr(v)) for v in row] for row in curve.arrays.tolist())
+    lines = [level + slope * (x - knot) for knot, level, slope in zip(knots, levels, slopes, strict=True)]
+    return sympy.Piecewise(*zip(lines, [*(x < knot for knot in knots[1:]), True], strict=True), evaluate=False)
 
 
 def _as_condition(node: Expr, converted: Any) -> Any:

@@ -17,13 +17,13 @@ T = TypeVar("T")
 COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 CONDITIONS = frozenset({*COMPARISONS, "and", "or", "not"})
 # Operations with a kink or a jump.
-KINKS = CONDITIONS | {"floor", "mod", "min", "max", "abs", "where"}
+KINKS = CONDITIONS | {"floor", "mod", "min", "max", "abs", "where", "table"}
 
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
 
 
 class Expr:
-    """An operation on arguments. ``value`` is a number's Fraction, or the text of a name or call."""
+    """An operation on arguments. ``value`` is a number's Fraction, a table's Curve, or a name's text."""
 
     __slots__ = ("__weakref__", "args", "op", "value")
     op: str

@@ -81,12 +81,7 @@ def _entering(system: System, infected: set[str], values: Values) -> list[Flow]:
 
 
 def _gains(flow: Flow, among: Iterable[str]) -> list[str]:
-    return [c for c in flow.targets if c in among and _sign(flow, c) > 0]
-
-
-def _sign(flow: Flow, compartment: str) -> float:
-    change = flow.changes[compartment]
-    return change.value if change.op == "number" else 1 if compartment in flow.targets else -1
+    return [c for c in flow.targets if c in among]
 
 
 class _Tracer:
@@ -98,7 +93,7 @@ class _Tracer:
     def contacts(self, flows: Iterable[Flow], forced: bool) -> list[_Contact]:
         """Those of the flows that need a compartment other than their source."""
         chosen = set(flows)
-        losing = {f: tuple(s for s in f.sources if _sign(f, s) < 0) for f in self.system.flows if f in chosen}
+        losing = {f: f.sources for f in self.system.flows if f in chosen}
         avoid = {s for sources in losing.values() for s in sources} if forced else set()
         contacts = []
         for flow, sources in losing.items():
@@ -108,7 +103,7 @@ class _Tracer:
                     sources, needed = self.implied_source(flow) or ((), needed)
                 if needed or forced:
                     needed = needed or self.infectious_beside_import(flow, sources)
-                    contacts.append(_Contact(flow, sources, tuple(_gains(flow, flow.targets)), needed))
+                    contacts.append(_Contact(flow, sources, flow.targets, needed))
         return contacts
 
     def infectious_beside_import(self, flow: Flow, sources: tuple[str, ...]) -> frozenset[str]:
@@ -195,7 +190,7 @@ class _Tracer:
         supplied: set[str] = set()
         for flow, needed in self.needs.items():
             if flow not in in_contact:
-                gains = _gains(flow, flow.targets)
+                gains = flow.targets
                 if flow.sources:
                     graph.add_edges_from((source, gain) for source in flow.sources for gain in gains)
                 elif needed is None or self.is_birth(needed, susceptible, contacts):

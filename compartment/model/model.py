@@ -23,11 +23,12 @@ from compartment.model.recovery import recover_flows
 from compartment.model.settings import overridden, resolved
 from compartment.model.slips import find_slips
 from compartment.model.system import System
+from compartment.model.triggers import Trigger, triggers_of
 from compartment.problems import Code, InputError, Problem, Problems
 from compartment.result import Result
 from compartment.spec.namespace import uses
 from compartment.spec.reader import check_span, read_setting
-from compartment.spec.records import BASELINE, Formula, Spec, TimeSpan
+from compartment.spec.records import BASELINE, Event, Formula, Spec, TimeSpan
 from compartment.spec.source import Scalar
 
 
@@ -45,13 +46,14 @@ class Model(Result):
     unapplied: Model | None = None
     # For quantities that sample, such as prcc(...).
     seed: int = 0
+    events: tuple[Event, ...] = ()
 
     @classmethod
     def of(cls, spec: Spec) -> Model:
         system = System(spec)
         settings = {text: parameter.value for text, parameter in spec.parameters.items()}
         settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
-        model = cls(system, Infection(), settings, spec.time)._checked()
+        model = cls(system, Infection(), settings, spec.time, events=spec.events)._checked()
         if spec.equations:
             arrows, warnings = recover_flows(spec, model.values())
             system = System(replace(spec, arrows=arrows, warnings=(*spec.warnings, *warnings)))
@@ -170,6 +172,14 @@ class Model(Result):
         return values
 
     @cached_property
+    def triggers(self) -> tuple[Trigger, ...]:
+        return triggers_of(self.system, self.events, self.settings, self.time.start)
+
+    @property
+    def varies_in_time(self) -> bool:
+        return self.system.depends_on_time or bool(self.events)
+
+    @cached_property
     def _numbers(self) -> dict[str, float]:
         formulas = self.resolved()
         return dict(zip(formulas, evaluate(list(formulas.values()), {}).tolist(), strict=True))
@@ -187,5 +197,8 @@ class Model(Result):
             elif value < 0 and key in self.system.index:
                 message = f"The initial value of {key} is {value:.6g}, below zero."
                 problems.add(Code.BAD_VALUE, message, "A compartment holds zero or more.", where)
+        for period in filter(None, (event.every for event in self.events)):
+            if not evaluate([period.expr], self.values())[0] > 0:
+                problems.add(Code.BAD_VALUE, "The time between repeats must be above zero.", "", period.position)
         problems.raise_errors()
         return self

@@ -30,6 +30,7 @@ def find_slips(model: Model) -> Iterator[Problem]:
     yield from _values_outside_ranges(model)
     yield from _unused_names(model)
     yield from _idle_compartments(model)
+    yield from _events_outside_the_run(model)
 
 
 def _rates_that_hold_their_source(model: Model) -> Iterator[Problem]:
@@ -140,6 +141,7 @@ def _unused_names(model: Model) -> Iterator[Problem]:
         *(arrow.value for arrow in spec.arrows),
         *spec.equations.values(),
         *spec.outputs.values(),
+        *(formula for event in spec.events for formula in event.formulas),
     ]
     used = set(names_in(*model.system.derivatives, *(formula.expr for formula in formulas)))
     used.update(names_in(*(claim.statement for claim in spec.claims if claim.statement)))
@@ -165,10 +167,12 @@ def _idle_compartments(model: Model) -> Iterator[Problem]:
         graph.add_edges_from((s, t) for s in flow.sources or needs[flow] or [""] for t in flow.targets)
     for text in system.compartments:
         formulas = [model.settings[text], *(s[text] for s in model.spec.scenarios.values() if text in s)]
+        formulas += [event.changes[text] for event in model.events if text in event.changes]
         if any(formula.expr is not ZERO for formula in formulas):
             graph.add_edge("", text)
     reached = nx.descendants(graph, "")
     touched = {c for flow in system.flows for c in flow.changes}.union(names_in(*system.derivatives))
+    touched.update(text for event in model.events for text in event.changes)
     for text, compartment in model.spec.compartments.items():
         if text not in touched:
             hint = "Add its flows, or remove it."
@@ -176,6 +180,17 @@ def _idle_compartments(model: Model) -> Iterator[Problem]:
         elif text not in reached:
             message = f"{text} is unreachable: it starts empty, and no flow can fill it."
             yield Problem(Code.UNREACHABLE, message, "Add a flow into it, or an initial value.", compartment.position)
+
+
+def _events_outside_the_run(model: Model) -> Iterator[Problem]:
+    span = model.time
+    for event in model.events:
+        if event.at:
+            (time,) = evaluate([event.at.expr], model.values())
+            if time > span.end or time < span.start:
+                fate = "only its repeats fire" if event.every and time < span.start else "it never fires"
+                message = f"The event at t = {time:g} lies outside the run, {span.start:g} to {span.end:g}, so {fate}."
+                yield Problem(Code.TIMING, message, "Move it, or change the run's time.", event.at.position)
 
 
 def _size(model: Model) -> float:

@@ -9,7 +9,8 @@ from functools import cached_property
 import networkx as nx
 
 from compartment.expression.algebra import add, multiply, negate, substitute
-from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, walk
+from compartment.expression.printing import as_text
+from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
 from compartment.problems import Position
 from compartment.spec.records import Arrow, Spec
 
@@ -37,7 +38,9 @@ class Flow:
         return multiply(self.written, name(self.sources[0])) if self.per_member else self.written
 
     def __str__(self) -> str:
-        return f"{' + '.join(self.sources)} -> {' + '.join(self.targets)}".strip()
+        sources = (as_text(multiply(negate(self.changes[c]), name(c))) for c in self.sources)
+        targets = (as_text(multiply(self.changes[c], name(c))) for c in self.targets)
+        return f"{' + '.join(sources)} -> {' + '.join(targets)}".strip()
 
 
 class System:
@@ -137,17 +140,22 @@ class System:
             changes: dict[str, Expr] = {}
             for compartment, count in [*((s, negate(count)) for s, count in sources), *arrow.targets]:
                 changes[compartment] = add(changes[compartment], count) if compartment in changes else count
-            flows.append(
-                Flow(
-                    changes=changes,
-                    sources=tuple(dict(sources)),
-                    targets=tuple(dict(arrow.targets)),
-                    written=arrow.value.expr,
-                    per_member=arrow.per_member,
-                    flux=multiply(value, name(sources[0][0])) if arrow.per_member else value,
-                    name=arrow.name,
-                    infection=arrow.infection,
-                    position=arrow.value.position or arrow.position,
-                )
+            # What a reaction gives back, such as I in S + I -> E + I, is neither a source nor a target.
+            changes = {compartment: change for compartment, change in changes.items() if change is not ZERO}
+            taken = dict(sources)
+            losing = tuple(c for c, x in changes.items() if (x.value < 0 if x.op == "number" else c in taken))
+            per_member = arrow.per_member and losing == tuple(taken)
+            member = name(sources[0][0]) if arrow.per_member else ONE
+            flow = Flow(
+                changes=changes,
+                sources=losing,
+                targets=tuple(c for c in changes if c not in losing),
+                written=multiply(arrow.value.expr, member) if per_member != arrow.per_member else arrow.value.expr,
+                per_member=per_member,
+                flux=multiply(value, member) if arrow.per_member else value,
+                name=arrow.name,
+                infection=arrow.infection,
+                position=arrow.value.position or arrow.position,
             )
+            flows += [flow] * bool(changes)
         return flows

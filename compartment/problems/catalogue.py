@@ -108,8 +108,8 @@ class Code(Enum):
     FLOW = (
         "E210",
         "A flow cannot be read",
-        "A flow is `- S -> I: rate`, an inflow `- -> S: flux` and an outflow `- I ->: rate`. It has at "
-        "most one target; split a branch into two flows.",
+        "A flow is `- S -> I: rate`, an inflow `- -> S: flux` and an outflow `- I ->: rate`. Split a branch "
+        "into two flows. A reaction joins its ends with +, as in `- T + V -> I: {flux: k*T*V}`.",
     )
     BAD_VALUE = (
         "E211",
@@ -127,6 +127,23 @@ class Code(Enum):
         "A stratum is unknown or missing",
         "Values go by label, never by position, so each label of an axis needs one, and no other label may "
         "appear. In brackets stands a label, the axis itself, or the index of a sum.",
+    )
+    TABLE = (
+        "E214",
+        "A table cannot be used",
+        "A table needs a row of headings, a column of times or dates, and numbers. Leave a cell empty where the "
+        "value is not known. The message gives the row, and the option that settles an ambiguous date.",
+    )
+    UNSUPPORTED = (
+        "E215",
+        "SBML that compart cannot carry",
+        "Delays, algebraic rules, fast reactions, event priorities and packages have no counterpart in a spec. "
+        "The message names each, and no spec is written, since one without them would be another model.",
+    )
+    NOT_CARRIED = (
+        "W216",
+        "Something was changed or left out in translation",
+        "It does not change the curves. An imported spec lists the same remarks at its top.",
     )
     RATE_HOLDS_SOURCE = (
         "W301",
@@ -168,6 +185,12 @@ class Code(Enum):
         "A loss and a gain nearly match",
         "What one equation loses, another gains with one factor more or less. That is how a misprint looks, "
         "though a share or a yield looks the same. The equations are used exactly as typed.",
+    )
+    TIMING = (
+        "W308",
+        "An event or a table does not fit the run",
+        "An event outside the run never fires, and the others keep their times. Outside its rows, a table holds "
+        "its nearest value.",
     )
     WENT_NEGATIVE = (
         "W401",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,6 @@ from compartment.expression.algebra import multiply, subtract
 from compartment.expression.numeric import Array, evaluate, value_of
 from compartment.expression.printing import as_text
 from compartment.expression.tree import COMPARISONS, dependents, walk
-from compartment.model.model import Model
 from compartment.model.system import Flow
 from compartment.problems import Code, Problem
 from compartment.solve.trajectory import Trajectory
@@ -27,13 +27,19 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
     for place in np.flatnonzero((states < floor).any(axis=0)).tolist():
         (row,) = trajectory.sample([model.system.states[place]], times)
         below = int(np.argmax(row < floor[place]))
-        last = int(np.flatnonzero(row[: max(below, 1)] >= 0)[-1])
+        last = int(np.flatnonzero(row[: max(below, 1)] >= 0).max(initial=0))
         time = trajectory.crossing(model.system.states[place], times[last], times[min(last + 1, len(times) - 1)])
         crossings.append((time, times[below], int(place), row.min()))
     for rank, (time, later, place, lowest) in enumerate(sorted(crossings)):
         compartment = model.compartments[place]
+        events = [e for at, e in trajectory.firings if compartment in e.changes and math.isclose(at, later)]
+        if events or not any(compartment in flow.changes for flow in model.system.flows):
+            message = f"An event takes {compartment} below zero at t = {later:.6g}, and it falls to {lowest:.6g}."
+            hint = f"Take no more than there is, with min({compartment}, ...). Nothing was clipped."
+            yield Problem(Code.WENT_NEGATIVE, message, hint, events[0].position if events else None)
+            continue
         state = np.maximum(trajectory.states(np.array([later]))[:, 0], 0)
-        flow, push = _strongest(model, compartment, state, later, sign=-1)
+        flow, push = _strongest(trajectory, compartment, state, later, sign=-1)
         if push > 0 or not rank:
             yield Problem(
                 Code.WENT_NEGATIVE,
@@ -45,32 +51,34 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
 
 def failure(trajectory: Trajectory) -> Problem:
     """Why an unfinished run stopped."""
+    if trajectory.fault:
+        return trajectory.fault
     model, time, state = trajectory.model, trajectory.end, trajectory.final_state
     until = "--until shows the run before that time."
     largest = int(np.argmax(np.abs(state)))
     if abs(state[largest]) > 1e6 * max(np.abs(model.initial_state).max(), 1e-300):
         compartment = model.compartments[largest]
-        flow, _ = _strongest(model, compartment, state, time, sign=np.sign(state[largest]))
+        flow, _ = _strongest(trajectory, compartment, state, time, sign=np.sign(state[largest]))
         message = f"{compartment} blows up at t = {time:.6g}, through the flow {flow}."
         return Problem(Code.RUN_FAILED, message, f"Check that flow's sign and powers. {until}", flow.position)
-    return (
-        _undefined_flow(model, state, time) or _chattering(model, state, time) or _too_fast(model, state, time, until)
-    )
+    return _undefined_flow(trajectory) or _chattering(trajectory) or _too_fast(trajectory, until)
 
 
-def _strongest(model: Model, compartment: str, state: Array, time: float, sign: float) -> tuple[Flow, float]:
+def _strongest(trajectory: Trajectory, compartment: str, state: Array, time: float, sign: float) -> tuple[Flow, float]:
+    model = trajectory.model
     flows = [flow for flow in model.system.flows if compartment in flow.changes]
     effects = [multiply(flow.changes[compartment], flow.flux) for flow in flows]
-    pushes = np.nan_to_num(sign * evaluate(effects, model.values(state, time)))
+    pushes = np.nan_to_num(sign * evaluate(effects, trajectory.values_at(time, state)))
     return flows[np.argmax(pushes)], float(pushes.max())
 
 
-def _undefined_flow(model: Model, state: Array, time: float) -> Problem | None:
+def _undefined_flow(trajectory: Trajectory) -> Problem | None:
+    model, time, state = trajectory.model, trajectory.end, trajectory.final_state
     system = model.system
-    slopes = np.nan_to_num(evaluate(system.derivatives, model.values(state, time)), posinf=0, neginf=0)
+    slopes = np.nan_to_num(evaluate(system.derivatives, trajectory.values_at(time, state)), posinf=0, neginf=0)
     # The solver stops just short of the trouble, so look a little ahead as well.
     for ahead in np.array([0, 1e-9, 1e-6, 1e-3]) * (model.time.end - model.time.start):
-        values = model.values(state + ahead * slopes, time + ahead)
+        values = trajectory.values_at(time + ahead, state + ahead * slopes)
         for flow in system.flows:
             if np.isfinite(value_of(flow.flux, values)):
                 continue
@@ -90,8 +98,9 @@ def _undefined_flow(model: Model, state: Array, time: float) -> Problem | None:
     return None
 
 
-def _chattering(model: Model, state: Array, time: float) -> Problem | None:
-    values = model.values(state, time)
+def _chattering(trajectory: Trajectory) -> Problem | None:
+    model, time, state = trajectory.model, trajectory.end, trajectory.final_state
+    values = trajectory.values_at(time, state)
     for flow in model.system.flows:
         moving = dependents([flow.flux], model.system.states)
         for node in walk([flow.flux]):
@@ -108,8 +117,9 @@ def _chattering(model: Model, state: Array, time: float) -> Problem | None:
     return None
 
 
-def _too_fast(model: Model, state: Array, time: float, until: str) -> Problem:
+def _too_fast(trajectory: Trajectory, until: str) -> Problem:
+    model, time, state = trajectory.model, trajectory.end, trajectory.final_state
     flows = model.system.flows
-    flow = flows[int(np.argmax(np.abs(evaluate([f.flux for f in flows], model.values(state, time)))))]
+    flow = flows[int(np.argmax(np.abs(evaluate([f.flux for f in flows], trajectory.values_at(time, state)))))]
     message = f"The solver cannot get past t = {time:.6g}, where the flow {flow} changes too fast to follow."
     return Problem(Code.RUN_FAILED, message, f"Look for a divisor that nears zero. {until}", flow.position)

@@ -24,13 +24,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(PlottableResult):
-    """``simulation["I"]`` is a compartment, population, definition or force at each of ``time``."""
+    """``simulation["I"]`` is a compartment, population, definition, force or event's parameter at each of ``time``."""
 
     model: Model
     time: Array
     series: Mapping[str, Array]
     problems: tuple[Problem, ...]
     trajectory: Trajectory
+
+    @property
+    def events(self) -> list[tuple[float, str]]:
+        """When each event fired, and its name or what it does."""
+        return [(float(time), str(event)) for time, event in self.trajectory.firings]
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.series:
@@ -51,6 +56,7 @@ def simulate(model: Model) -> Simulation:
     trajectory = solve(model)
     time = output_times(model.time)
     names = [*model.compartments, *model.spec.populations, *model.spec.definitions]
+    names += [leaf.value for leaf in trajectory.changing if leaf.value in model.parameters]
     rows = trajectory.sample([model.system.inline(name(text)) for text in names], time)
     series = dict(zip(names, rows, strict=True))
     return Simulation(model, time, series, tuple(negative_compartments(trajectory)), trajectory)

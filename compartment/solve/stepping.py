@@ -21,6 +21,8 @@ _OVERFLOW = 1e200
 # next wave depends on how far. So what is not empty is first held to relative error alone.
 _RELATIVE_ONLY = 1e-280
 
+Watcher = Callable[[float, float, Callable[[float], Array]], float | None]
+
 
 @dataclass
 class Steps:
@@ -40,10 +42,12 @@ def integrate_stretch(
     max_step: float = np.inf,
     rtol: float = RTOL,
     budget: int = _MAX_STEPS,
+    watch: Watcher | None = None,
 ) -> Steps:
     """Try LSODA, which switches to a stiff method by itself, then sturdier settings.
 
     If none reaches the end within ``budget`` steps, the last try shows where and how it failed.
+    ``watch`` sees each step, and may give a time within it at which to finish.
     """
     if not np.isfinite(field.rhs(start, state)).all():
         return Steps([0.0], [state], [])
@@ -67,13 +71,13 @@ def integrate_stretch(
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             solver = method(rhs, 0.0, state, end - start, max_step=max_step, rtol=relative, atol=absolute, jac=jacobian)
-            steps = _steps(solver, budget)
+            steps = _steps(solver, budget, watch)
         if steps.finished or len(steps.times) >= budget or np.abs(steps.states[-1]).max() > _OVERFLOW:
             break
     return steps
 
 
-def _steps(solver: Any, budget: int) -> Steps:
+def _steps(solver: Any, budget: int, watch: Watcher | None) -> Steps:
     steps = Steps([0.0], [solver.y.copy()], [])
     while solver.status == "running" and len(steps.times) < budget and not _stalled(steps.times, solver.t_bound):
         try:
@@ -83,6 +87,8 @@ def _steps(solver: Any, budget: int) -> Steps:
         if solver.status == "failed" or solver.t <= steps.times[-1] or not np.isfinite(solver.y).all():
             return steps
         steps.interpolants.append(solver.dense_output())
+        if watch and (time := watch(steps.times[-1], solver.t, steps.interpolants[-1])) is not None:
+            return Steps([*steps.times, time], [*steps.states, steps.interpolants[-1](time)], steps.interpolants, True)
         steps.times.append(solver.t)
         steps.states.append(solver.y.copy())
         if np.abs(solver.y).max() > _OVERFLOW:

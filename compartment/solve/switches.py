@@ -6,16 +6,17 @@ switches in it, so a pulse of any width is found.
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from compartment.expression.algebra import divide, multiply, negate, substitute, subtract, where
+from compartment.expression.algebra import add, divide, multiply, negate, substitute, subtract, where
 from compartment.expression.calculus import derivative, is_affine
 from compartment.expression.intervals import enclose
-from compartment.expression.numeric import Array, Values, evaluate
+from compartment.expression.numeric import Array, Values, evaluate, evaluate_each
 from compartment.expression.tree import COMPARISONS, TIME, ZERO, Expr, dependents, name, names_in, number, walk
 from compartment.problems import Code, InputError
 from compartment.solve.functions import CLOCK
@@ -53,6 +54,11 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
             signals.append(Expr("floor", (divide(*node.args),)))
             value, period = substitute(node.args, frozen)
             frozen[node] = subtract(value, multiply(period, *substitute(signals[-1:], {TIME: CLOCK})))
+        elif node.op == "table":
+            signals.append(Expr("table", node.args, node.value.piece))
+            (inner,), (then, level) = substitute(node.args, frozen), substitute([*node.args, node], {TIME: CLOCK})
+            slope = Expr("table", (then,), node.value.slope) if any(node.value.slopes) else ZERO
+            frozen[node] = add(level, multiply(slope, subtract(inner, then)))
         elif node.op in ("min", "max", "abs"):
             signals.append(Expr("lt", (*node.args, ZERO)[:2]))
             first, *rest = substitute(node.args, frozen)
@@ -69,14 +75,57 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
 def switch_times(signals: Sequence[Expr], values: Values, start: float, end: float) -> list[float]:
     """The times strictly between start and end at which a signal changes, in order."""
     width = _RESOLUTION * max(abs(start), abs(end))
-    found = sorted(
-        _roundest(low, high) for signal in signals for low, high in _brackets(signal, values, start, end, width)
-    )
+    found = sorted(time for signal in signals for time in _changes(signal, values, start, end, width))
     times = [start]
     for time in found:
         if time - times[-1] > 4 * width and end - time > 4 * width:
             times.append(time)
     return times[1:]
+
+
+def _changes(signal: Expr, values: Values, start: float, end: float, width: float) -> list[float]:
+    if signal.op == "table" and signal.args == (TIME,):
+        return list(signal.value.knots[1:])
+    if _is_straight(signal):
+        return [time for time in [float(_crossing(signal, values))] if np.isfinite(time)]
+    return [_roundest(low, high) for low, high in _brackets(signal, values, start, end, width)]
+
+
+@lru_cache(maxsize=4096)
+def _is_straight(signal: Expr) -> bool:
+    return signal.op in COMPARISONS and is_affine(signal.args, [TIME])
+
+
+def _crossing(signal: Expr, values: Values) -> Array:
+    gap = subtract(*signal.args)
+    offset, slope = evaluate_each([gap, derivative(gap, TIME)], {**values, TIME: 0.0})
+    with np.errstate(all="ignore"):
+        return -offset / slope
+
+
+class Stops:
+    """The next switch of a run in which events may move the switches."""
+
+    def __init__(self, signals: Sequence[Expr], start: float, end: float) -> None:
+        self.start, self.end = start, end
+        self.groups: dict[tuple[Expr, ...], list[Expr]] = {}
+        for signal in signals:
+            self.groups.setdefault(tuple(map(name, names_in(signal))), []).append(signal)
+        self.known: dict[tuple[Expr, ...], tuple[list[float], list[float]]] = {}
+
+    @property
+    def count(self) -> int:
+        return sum(len(times) for _, times in self.known.values())
+
+    def after(self, time: float, values: Values) -> float:
+        stop, width = self.end, 4 * _RESOLUTION * max(abs(self.start), abs(self.end))
+        for leaves, signals in self.groups.items():
+            now = [float(values[leaf]) for leaf in leaves]
+            if leaves not in self.known or self.known[leaves][0] != now:
+                self.known[leaves] = now, switch_times(signals, values, self.start, self.end)
+            times = self.known[leaves][1]
+            stop = min([stop, *times[(place := bisect_right(times, time + width)) : place + 1]])
+        return stop
 
 
 def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:
@@ -85,11 +134,8 @@ def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: f
     shared = [start, *switch_times([s for s in signals if s not in moved], values, start, end), end]
     columns: list[Array] = []
     for signal in (signal for signal in signals if signal in moved):
-        if signal.op in COMPARISONS and is_affine(signal.args, [TIME]):
-            gap = subtract(*signal.args)
-            offset, slope = evaluate([gap, derivative(gap, TIME)], {**values, TIME: 0.0})
-            with np.errstate(all="ignore"):
-                columns.append(np.nan_to_num(-offset / slope, nan=end).clip(start, end)[:, None])
+        if _is_straight(signal):
+            columns.append(np.nan_to_num(_crossing(signal, values), nan=end).clip(start, end)[:, None])
         else:
             leaves = [name(text) for text in names_in(signal)]
             cases, owners = np.unique(np.nan_to_num(evaluate(leaves, values)).T, axis=0, return_inverse=True)
@@ -99,6 +145,13 @@ def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: f
     if not columns:
         return np.array(shared)
     return np.sort(np.hstack([np.tile(shared, (len(columns[0]), 1)), *columns]), axis=1)
+
+
+def next_stop(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:
+    """For runs that stand at different times, each one's next switch, or the end."""
+    stops = stops_for_runs(signals, {leaf: value for leaf, value in values.items() if leaf is not TIME}, start, end)
+    ahead = stops > values[TIME][:, None] + 4 * _RESOLUTION * max(abs(start), abs(end))
+    return np.where(ahead, stops, end).min(axis=1)
 
 
 def _brackets(signal: Expr, values: Values, start: float, end: float, width: float) -> Array:
@@ -116,7 +169,7 @@ def _brackets(signal: Expr, values: Values, start: float, end: float, width: flo
         return np.empty((0, 2))
     apart = np.flatnonzero(low[1:] > high[:-1])
     brackets = np.stack([low[np.r_[0, apart + 1]], high[np.r_[apart, -1]]], axis=1)
-    if len(brackets) > MAX_SWITCHES or (signal.op == "floor" and low.size > 4 * MAX_SWITCHES):
+    if len(brackets) > MAX_SWITCHES or (signal.op in ("floor", "table") and low.size > 4 * MAX_SWITCHES):
         message = f"The rates switch over {MAX_SWITCHES:,} times during the run."
         raise InputError.of(Code.TOO_LARGE, message, "Shorten the run, or use their average.")
     return brackets

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,41 +14,27 @@ from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import ONE, TIME, Expr
 from compartment.model.model import Model
-from compartment.solve.functions import CLOCK, VectorField
-from compartment.solve.stepping import RTOL, Steps, integrate_stretch
+from compartment.solve.stepping import RTOL
+from compartment.solve.stretches import Stretches
 from compartment.solve.switches import STEPS_WHEN_TIMED, find_switches, switch_times
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _PEAKS_REFINED = 8
 
 
-@dataclass(frozen=True)
-class Stretch:
-    start: float
-    end: float
-    steps: Steps
-
-
 class Trajectory:
-    """The solution from the start as far as the solver got; ``finished`` says whether that is the end."""
+    """The solution from the start as far as the solver got; ``finished`` says whether that is the end.
+
+    At the time of an event, it has the values after the event.
+    """
 
     def __init__(self, model: Model, rtol: float = RTOL) -> None:
         self.model = model
-        system, span, values = model.system, model.time, model.values()
-        signals, derivatives = find_switches(system.derivatives, system.states)
-        stops = [span.start, *switch_times(signals, values, span.start, span.end), span.end]
-        max_step = (span.end - span.start) / STEPS_WHEN_TIMED if system.depends_on_time else np.inf
-        self.stretches: list[Stretch] = []
-        state = model.initial_state
-        for start, end in pairwise(stops):
-            field = VectorField(derivatives, system.states, {**values, CLOCK: (start + end) / 2})
-            steps = integrate_stretch(field, start, end, state, max_step, rtol)
-            self.stretches.append(Stretch(start, end if steps.finished else start + steps.times[-1], steps))
-            state = steps.states[-1]
-            if not steps.finished:
-                break
-        self.finished = steps.finished
-        self.start, self.end, self.final_state = span.start, self.stretches[-1].end, state
+        solved = Stretches(model, rtol)
+        self.stretches, self.firings, self.changing = solved.stretches, solved.firings, solved.changing
+        self.finished, self.fault = solved.finished, solved.fault
+        last = self.stretches[-1]
+        self.start, self.end, self.final_state = model.time.start, last.end, last.steps.states[-1]
 
     @cached_property
     def _pieces(self) -> tuple[Array, list[tuple[float, Any]]]:
@@ -59,7 +44,9 @@ class Trajectory:
 
     @cached_property
     def step_times(self) -> Array:
-        return np.unique(np.append(self._pieces[0], self.end))
+        """With the moment before each event, so that a jump shows as one."""
+        jumps = [np.nextafter(time, -np.inf) for time, _ in self.firings if time > self.start]
+        return np.unique([self.start, *self._pieces[0], *jumps, self.end])
 
     def states(self, times: Array) -> Array:
         """One column for each of the times, which must be in order."""
@@ -70,19 +57,41 @@ class Trajectory:
             for low, high in pairwise([*np.flatnonzero(np.diff(owners, prepend=-1)), len(times)]):
                 origin, piece = pieces[owners[low]]
                 states[:, low:high] = piece(times[low:high] - origin)
-        states[:, times == self.start] = self.model.initial_state[:, None]
+        starts, first_states, _ = self._beginnings
+        owners = self._owners(times)
+        exact = starts[owners] == times
+        states[:, exact] = first_states[owners[exact]].T
         states[:, times == self.end] = self.final_state[:, None]
         return states
 
+    @cached_property
+    def _beginnings(self) -> tuple[Array, Array, Array]:
+        """Each stretch's first time and state, and the values that events have set."""
+        rows = [(s.start, s.steps.states[0], list(s.changed.values())) for s in self.stretches]
+        starts, states, changed = map(np.array, zip(*rows, strict=True))
+        return starts, states, changed
+
+    def _owners(self, times: Any) -> Array:
+        return np.clip(np.searchsorted(self._beginnings[0], times, side="right") - 1, 0, None)
+
+    def values(self, times: Array) -> dict[Expr, Any]:
+        """What to evaluate an expression with at these times."""
+        changed = self._beginnings[2][self._owners(times)].T
+        return self.model.values(self.states(times), times) | dict(zip(self.changing, changed, strict=True))
+
+    def values_at(self, time: float, state: Array) -> dict[Expr, Any]:
+        return self.model.values(state, time) | dict(self.stretches[int(self._owners(time))].changed)
+
     def sample(self, exprs: Sequence[Expr], times: Any) -> Array:
         """One row for each expression of compartments, parameters and time."""
-        times = np.atleast_1d(np.asarray(times, dtype=float))
-        return evaluate(exprs, self.model.values(self.states(times), times))
+        return evaluate(exprs, self.values(np.atleast_1d(np.asarray(times, dtype=float))))
 
     def _panels(self, expr: Expr, more: Any = ()) -> tuple[Array, Array]:
         """Edges between which the expression is smooth, and Gauss points inside each pair."""
         signals = find_switches((expr,), self.model.system.states).signals
-        own = switch_times(signals, self.model.values(), self.start, self.end)
+        phases = {tuple(s.changed.values()): s.changed for s in self.stretches}.values() if signals else ()
+        values = [self.model.values() | dict(changed) for changed in phases]
+        own = [time for each in values for time in switch_times(signals, each, self.start, self.end)]
         even = np.linspace(self.start, self.end, STEPS_WHEN_TIMED)
         edges = np.unique(np.concatenate([self.step_times, own, even, more]))
         return edges, (edges[1:] + edges[:-1])[:, None] / 2 + np.diff(edges)[:, None] / 2 * _NODES

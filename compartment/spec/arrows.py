@@ -17,6 +17,7 @@ from compartment.spec.strata import PastTheEndError, StratumError, member
 from compartment.spec.yaml_tree import Items, Node, Table
 
 _ARROW = re.compile(r"[-−–—=]+>|[→⟶⇒➔➜]")
+_COUNTED = re.compile(r"([0-9]*\.?[0-9]+(?:[eE]-?[0-9]+(?=\s))?)\s*(?=[^\W\d])")
 _FORMS = "Write - S -> I: rate, - -> S: inflow or - I ->: rate."
 
 
@@ -53,7 +54,8 @@ def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: P
     left, right = split_arrow(key)
     strata, arrows = namespace.strata, []
     try:
-        variables = {v: axis for end in [*left.split(","), right] for v, axis in strata.variables(end.text).items()}
+        ends = [word for side in [*left.split(","), right] for _, word in _terms(side)]
+        variables = {v: axis for end in ends for v, axis in strata.variables(end.text).items()}
         for bindings in strata.combinations(variables):
             # The last age has no next one to move to.
             with contextlib.suppress(PastTheEndError):
@@ -63,10 +65,29 @@ def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: P
     return arrows
 
 
-def _end(word: Scalar, namespace: Namespace, *kinds: Kind) -> str:
-    if axes := namespace.strata.families.get(word.text):
-        word = replace(word, text=member(word.text, axes))
-    return namespace.lookup(word, *kinds)
+def _terms(side: Scalar) -> list[tuple[Scalar | None, Scalar]]:
+    """The count, if any, and the name of each term in ``A + 2 B + n*C``."""
+    terms: list[tuple[Scalar | None, Scalar]] = []
+    for term in side.split("+") if side.text else []:
+        *factors, word = term.split("*")
+        if factors:
+            terms.append((term.part(0, term.text.rindex("*")).stripped(), word))
+        elif counted := _COUNTED.match(term.text):
+            terms.append((term.part(0, counted.end(1)), term.part(counted.end(), len(term.text) - counted.end())))
+        else:
+            terms.append((None, term))
+    return terms
+
+
+def _ends(side: Scalar, namespace: Namespace, problems: Problems, *kinds: Kind) -> tuple[tuple[str, Expr], ...]:
+    ends, terms = [], _terms(side)
+    for count, word in terms:
+        if axes := namespace.strata.families.get(word.text):
+            word = replace(word, text=member(word.text, axes))
+        with problems.caught():
+            found = namespace.lookup(word, *(kinds if len(terms) == 1 and not count else [Kind.COMPARTMENT]))
+            ends.append((found, namespace.formula(count, problems, fixed="A count").expr if count else ONE))
+    return tuple(ends)
 
 
 def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
@@ -79,24 +100,19 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
         hint = "A rate is per member of the source; a flux is the whole flow."
         problems.add(Code.MISSING_KEY, "A flow needs either a rate or a flux.", hint, key.position)
     if len(right.split(",")) > 1:
-        message = "A flow has one target."
+        message = "A flow has one target, or several joined by +."
         raise InputError.of(Code.FLOW, message, "Write a flow for each, with its share of the rate.", right.position)
-    sources, targets = [], []
-    for word in left.split(",") if left.text else []:
-        with problems.caught():
-            sources.append(_end(word, namespace, Kind.COMPARTMENT, Kind.POPULATION))
-    with problems.caught():
-        targets += [(_end(right, namespace, Kind.COMPARTMENT), ONE)] if right.text else []
-    to_itself = bool(targets) and sources == [targets[0][0]]
+    starts = [_ends(side, namespace, problems, Kind.COMPARTMENT, Kind.POPULATION) for side in left.split(",")]
+    targets = _ends(right, namespace, problems, Kind.COMPARTMENT)
+    to_itself = bool(targets) and starts == [targets]
     if to_itself and left.text != right.text:
         return []  # the diagonal of S[i] -> S[j]
     formula = namespace.formula(entry.rate or entry.flux, problems)
     if to_itself:
         message = f"The flow leads from {right.text} to itself, and changes nothing."
         raise InputError.of(Code.FLOW, message, "Correct one of its ends.", key.position)
+    if entry.rate and any(len(ends) > 1 or count is not ONE for ends in starts for _, count in ends):
+        hint = "Write {flux: ...} for a reaction, or part the sources with commas for a flow from each."
+        raise InputError.of(Code.FLOW, "A rate is per member of one source, and this has more.", hint, key.position)
     infection = as_flag(entry.infection) if entry.infection else None
-    starts: list[tuple[tuple[str, Expr], ...]] = [((source, ONE),) for source in sources]
-    return [
-        Arrow(ends, tuple(targets), formula, bool(ends and entry.rate), key.position, name, infection)
-        for ends in starts or [()]
-    ]
+    return [Arrow(ends, targets, formula, bool(ends and entry.rate), key.position, name, infection) for ends in starts]

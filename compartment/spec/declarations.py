@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from compartment.expression.parser import NAME
 from compartment.problems import Code, InputError, Problems, listing, suggest
+from compartment.spec.forcing import follows_a_table
 from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.schema import Document
@@ -34,7 +35,8 @@ def declare_all(
             namespace.strata.axes[key.text] = _axis(key, node)
     declared: dict[Kind, list[Declared]] = {kind: [] for kind in Kind}
     keys = [(key, node, kind) for kind in Kind for key, node in entries(getattr(document, f"{kind}s"))]
-    for key, node, kind in sorted(keys, key=lambda entry: entry[0].start):
+    for key, node, listed_as in sorted(keys, key=lambda entry: entry[0].start):
+        kind = Kind.DEFINITION if listed_as is Kind.PARAMETER and follows_a_table(node) else listed_as
         with problems.caught():
             family, axes = split_member(key.text)
             if axes is None:

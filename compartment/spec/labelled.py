@@ -39,7 +39,7 @@ def _spread(node: Node, family: str, axes: Sequence[str], strata: Strata) -> dic
         message = f"The values of {family} go by label, never by position."
         raise InputError.of(Code.WRONG_SHAPE, message, f"Write {{{labels[0]}: ..., ...}}.", node.position)
     parts: dict[str, Node] = dict.fromkeys(labels, node)
-    if isinstance(node, Table):
+    if isinstance(node, Table) and (not node.get("table") or "table" in labels):
         parts = {key.text: value for key, value in node.entries}
         if stray := next((key for key, _ in node.entries if key.text not in labels), None):
             message = f"{axes[0]} has no label '{stray.text}'{suggest(stray.text, labels)}"

@@ -25,6 +25,7 @@ class Slot(Enum):
 SIGNATURES: dict[str, tuple[Slot, ...]] = {
     "reproduction_number": (),
     "growth_rate": (),
+    "Rt": (Slot.QUANTITY,),
     "dfe": (Slot.STATE,),
     "endemic": (Slot.STATE,),
     "final": (Slot.STATE,),

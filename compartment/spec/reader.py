@@ -11,6 +11,8 @@ from compartment.problems import Code, InputError, Problems, listing
 from compartment.spec.arrows import read_arrows
 from compartment.spec.claims import read_claims
 from compartment.spec.declarations import Declared, declare_all
+from compartment.spec.events import read_events
+from compartment.spec.forcing import follows_a_table, read_forcing
 from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.parameters import read_latex, read_parameter
@@ -36,11 +38,12 @@ def read_spec(text: str, file: str) -> Spec:
     compartments = reader.compartments()
     populations = reader.populations()
     parameters = reader.parameters()
-    definitions = reader.definitions()
+    time = reader.time()
+    definitions = reader.definitions(time)
     arrows = read_arrows(document.flows, namespace, problems)
     equations = reader.equations(tree)
     infected = reader.infected(populations)
-    time = reader.time()
+    events = read_events(document.events, namespace, problems)
     scenarios = reader.scenarios()
     outputs = reader.outputs()
     claims = read_claims(document.claims, namespace, problems)
@@ -60,6 +63,7 @@ def read_spec(text: str, file: str) -> Spec:
         equations=equations,
         infected=infected,
         time=time,
+        events=events,
         scenarios=scenarios,
         outputs=outputs,
         claims=claims,
@@ -171,12 +175,16 @@ class _Reader:
             dependency_order(uses({name: p.value for name, p in parameters.items()}), self.namespace.positions)
         return parameters
 
-    def definitions(self) -> dict[str, Definition]:
+    def definitions(self, span: TimeSpan) -> dict[str, Definition]:
         namespace, found = self.namespace, {}
         for kind in (Kind.DEFINITION, Kind.FORCE):
             for key, node, scope in self.declared[kind]:
                 with self.problems.caught():
-                    formula = scope.formula(as_scalar(node, key.text), self.problems)
+                    formula = (
+                        read_forcing(key, node, scope, span, self.folder, self.problems)
+                        if follows_a_table(node)
+                        else scope.formula(as_scalar(node, key.text), self.problems)
+                    )
                     found[key.text] = Definition(formula, key.position, kind is Kind.FORCE)
         with self.problems.caught():
             order = dependency_order(uses({name: d.value for name, d in found.items()}), namespace.positions)

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr
-from compartment.problems import Position, Problem
+from compartment.problems import Position, Problem, listing
 
 if TYPE_CHECKING:
     from compartment.spec.namespace import Namespace
@@ -71,6 +72,29 @@ class Arrow:
 
 
 @dataclass(frozen=True, eq=False)
+class Event:
+    """It has a time (``at``, ``every``, ``until``) or a condition (``when``)."""
+
+    changes: Mapping[str, Formula]
+    position: Position
+    name: str = ""
+    at: Formula | None = None
+    every: Formula | None = None
+    until: Formula | None = None
+    when: Formula | None = None
+    once: bool = False
+    at_start: bool = True
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [*filter(None, (self.at, self.every, self.until, self.when)), *self.changes.values()]
+
+    def __str__(self) -> str:
+        changes = listing((f"{key} = {as_text(formula.expr)}" for key, formula in self.changes.items()), most=4)
+        return self.name or (f"{as_text(self.when.expr)}: " if self.when else "") + changes
+
+
+@dataclass(frozen=True, eq=False)
 class Claim:
     """``statement`` is None for a claim in words. ``last_digit`` gives each printed number's precision."""
 
@@ -115,6 +139,7 @@ class Spec:
     equations: Mapping[str, Formula]
     infected: tuple[str, ...] | None
     time: TimeSpan
+    events: tuple[Event, ...]
     scenarios: Mapping[str, Mapping[str, Formula]]
     outputs: Mapping[str, Formula]
     claims: tuple[Claim, ...]

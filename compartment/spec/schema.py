@@ -30,6 +30,9 @@ Value = Annotated[Scalar, *_node(Scalar, _VALUE)]
 Flag = Annotated[Scalar, *_node(Scalar, {"type": "boolean"})]
 Range = Annotated[Items, *_node(Items, {"type": "array", "items": _VALUE, "minItems": 2, "maxItems": 2})]
 Names = Annotated[Node, *_node((Items, Scalar), _NAMES)]
+Times = Annotated[Node, *_node((Items, Scalar), {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}]})]
+Points = Annotated[Node, *_node((Table, Scalar), {"anyOf": [{"type": "string"}, _mapping(_VALUE)]})]
+Assignments = Annotated[Table, *_node(Table, _mapping(_VALUE))]
 
 
 class Section(BaseModel):
@@ -74,6 +77,28 @@ class ClaimEntry(Section):
     note: Value | None = None
 
 
+class ForcingEntry(Section):
+    table: Points = Field(description="{time: value}, or the name of a CSV or Excel file.")
+    column: Value | None = Field(None, description="The file's column, where it has several.")
+    dates: Value | None = Field(None, description="dmy, mdy or ymd, where the file's dates are ambiguous.")
+    interpolation: Value | None = Field(None, description="linear or step; linear when absent.")
+    period: Value | None = Field(None, description="The time after which the table repeats.")
+    unit: Value | None = None
+    description: Value | None = None
+    source: Value | None = None
+
+
+class EventEntry(Section):
+    at: Times | None = Field(None, description="A time, or a list of times.")
+    every: Value | None = Field(None, description="The time between repeats.")
+    until: Value | None = Field(None, description="The time after which it no longer repeats.")
+    when: Value | None = Field(None, description="A condition. The event fires each time that it turns true.")
+    once: Flag | None = Field(None, description="Whether to fire only the first time.")
+    at_start: Flag | None = Field(None, description="Whether to fire if the condition holds at the start. It does.")
+    set: Assignments = Field(description="parameter or compartment: new value")
+    name: Value | None = None
+
+
 class TimeEntry(Section):
     start: Value | None = None
     end: Value | None = None
@@ -85,19 +110,20 @@ def _entry(model: type[Section]) -> dict[str, Any]:
     return {"entry": model.__name__}
 
 
-def _value_or(model: type[Section]) -> dict[str, Any]:
-    return _mapping({"anyOf": [_VALUE, _entry(model)]})
+def _value_or(*models: type[Section]) -> dict[str, Any]:
+    return _mapping({"anyOf": [_VALUE, *map(_entry, models)]})
 
 
 # A key with brackets takes values by label.
 _BY_LABEL = {"patternProperties": {r"\[.*\]$": {"type": ["number", "string", "object"]}}}
 
 Compartments = Annotated[Table, *_node(Table, _value_or(CompartmentEntry) | _BY_LABEL)]
-Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry) | _BY_LABEL)]
+Parameters = Annotated[Table, *_node(Table, _value_or(ParameterEntry, ForcingEntry) | _BY_LABEL)]
 Populations = Annotated[Table, *_node(Table, _mapping(_NAMES))]
 Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE) | _BY_LABEL)]
 Flows = Annotated[Node, *_node((Items, Table), {"type": "array", "items": _value_or(FlowEntry)})]
 Claims = Annotated[Items, *_node(Items, {"type": "array", "items": {"anyOf": [_VALUE, _entry(ClaimEntry)]}})]
+Events = Annotated[Items, *_node(Items, {"type": "array", "items": _entry(EventEntry)})]
 Time = Annotated[Table, *_node(Table, _entry(TimeEntry))]
 Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping({"type": ["number", "string", "object"]})))]
 
@@ -119,6 +145,7 @@ class Document(Section):
     equations: Expressions | None = Field(None, description="In place of flows: compartment: right-hand side")
     infected: Names | None = Field(None, description="Inferred from the flows when absent.")
     time: Time | None = Field(None, description="0 to 100 when absent.")
+    events: Events | None = Field(None, description="- {at: 30, set: {beta: beta/2}}")
     scenarios: Scenarios | None = Field(None, description="name: {parameter or compartment: value}")
     outputs: Expressions | None = Field(None, description="name: quantity, such as peak(I)")
     claims: Claims | None = Field(None, description="What a paper says, for compart audit.")

@@ -19,6 +19,8 @@ _EXAMPLES = {
     "flows": "flows:, and under it lines such as - S -> I: lambda",
     "populations": "populations: {N: [S, I, R]}",
     "time": "time: {end: 160, unit: day}",
+    "events": "events:, and under it lines such as - {at: 30, set: {beta: beta/2}}",
+    "set": "set: {beta: beta/2}",
     "range": "range: [0.1, 0.5]",
 }
 

@@ -13,6 +13,7 @@ from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.model import Model
 from compartment.model.settings import overridden, resolved
+from compartment.model.triggers import Trigger, triggers_of
 from compartment.spec.records import Formula
 
 
@@ -34,10 +35,20 @@ class Batch:
     @cached_property
     def values(self) -> dict[Expr, Any]:
         """Each parameter and initial value: an array where runs differ, and otherwise one number."""
+        formulas, inputs = resolved(self._settings), {name(f" {key}"): x for key, x in self.inputs.items()}
+        columns = evaluate_each(list(formulas.values()), inputs)
+        values = dict(zip(map(name, formulas), columns, strict=True)) | {TIME: self.model.time.start}
+        # An event may recompute a parameter from an input.
+        return values | inputs if self.model.events else values
+
+    @cached_property
+    def _settings(self) -> dict[str, Formula]:
         settings = {**self.model.settings, **{key: Formula(name(f" {key}")) for key in self.inputs}}
-        formulas = resolved(overridden(settings, self.model.spec.scenarios.get(self.scenario, {})))
-        columns = evaluate_each(list(formulas.values()), {name(f" {key}"): x for key, x in self.inputs.items()})
-        return dict(zip(map(name, formulas), columns, strict=True)) | {TIME: self.model.time.start}
+        return overridden(settings, self.model.spec.scenarios.get(self.scenario, {}))
+
+    @cached_property
+    def triggers(self) -> tuple[Trigger, ...]:
+        return triggers_of(self.model.system, self.model.events, self._settings, self.model.time.start)
 
     @cached_property
     def invalid(self) -> Array:
@@ -46,6 +57,8 @@ class Batch:
         for leaf, value in self.values.items():
             if np.ndim(value):
                 bad |= ~np.isfinite(value) | (value < 0 if leaf.value in self.model.system.index else False)
+        for period in filter(None, (event.every for event in self.model.events)):
+            bad |= ~(evaluate_each([period.expr], self.values)[0] > 0)
         return bad
 
     def single(self, run: int) -> Model:

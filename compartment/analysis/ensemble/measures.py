@@ -18,8 +18,11 @@ from compartment.analysis.quantities import Measurer, integrand, separate
 from compartment.analysis.seasons import REPEATING
 from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, walk
+from compartment.model.triggers import changing
 from compartment.problems import CompartError
+from compartment.solve.events import Events
 from compartment.solve.taylor.driver import Integrator, Request, Runs, integrator, order_for
+from compartment.solve.taylor.segments import Segments, guards_of
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 
@@ -145,8 +148,9 @@ class Measures:
         ]
 
     def _states_in(self, exprs: Sequence[Expr]) -> tuple[Expr, ...]:
-        used = set(walk(exprs))
-        return tuple(state for state in self.model.system.states if state in used)
+        """With the parameters that events set."""
+        system, used = self.model.system, set(walk(exprs))
+        return tuple(leaf for leaf in (*system.states, *changing(self.batch.triggers, system)) if leaf in used)
 
     def _sample(self, expr: Expr, request: Request, runs: Runs, columns: Any, time: Any) -> Array:
         states = {state: runs.records[:, columns, place].T for place, state in enumerate(request.recorded)}
@@ -169,7 +173,10 @@ class Measures:
 
     def _integrate(self, request: Request, times: Array) -> Runs:
         batch, span = self.batch, self.model.time
-        if compiled := self._compiled(request):
+        if (compiled := self._compiled(request)) and batch.triggers:
+            segments = Segments(compiled, batch.triggers, request, batch.values, batch.count, batch.invalid)
+            runs = segments.run(span, times, self.job.rtol, self.job.cancel)
+        elif compiled:
             runs = compiled(batch.values, batch.count, request.recorded, span, times, self.job.rtol, self.job.cancel)
         else:
             shape = (batch.count, 1 + times.shape[-1], len(request.recorded) + len(request.integrands))
@@ -196,9 +203,11 @@ class Measures:
         return runs
 
     def _compiled(self, request: Request) -> Integrator | None:
+        system = self.model.system
         try:
+            guards = guards_of(Events(self.batch.triggers, system.states))
             with _COMPILING:
-                return integrator(self.model.system, request.integrands, request.maxima, order_for(self.job.rtol))
+                return integrator(system, request.integrands, request.maxima, order_for(self.job.rtol), guards)
         except NotSmoothError:
             return None
         except (ImportError, OSError, RuntimeError) as error:

@@ -105,7 +105,8 @@ def _on_one_continuum(model: Model, first: Equilibrium, second: Equilibrium) -> 
 
 def frozen_rates(model: Model) -> tuple[Problem, ...]:
     message = f"The rates change with time. This is for their values at t = {model.time.start:g}, held fixed."
-    return (Problem(Code.R0_CAVEAT, message),) * model.system.depends_on_time
+    eventless = "The events are left out. This is for the values before any of them."
+    return (Problem(Code.R0_CAVEAT, eventless if model.events else message),) * model.varies_in_time
 
 
 def classify(steady: SteadySystem, vector: Array, on_continuum: bool = False) -> Equilibrium:

@@ -5,6 +5,7 @@ With the homotopy (1 - h) X' + h (X' - f(X)) = 0, the term in h^k is the Taylor 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +69,13 @@ class Series(PlottableResult):
 
     @cached_property
     def multistage(self) -> Stages:
-        return multistage(self.model, self.order, self.tolerance)
+        return multistage(self.model, self.order, self.tolerance, self._first_event)
+
+    @property
+    def _first_event(self) -> float:
+        """The moment before it, or the end of the run."""
+        span, firings = self.model.time, self.trajectory.firings
+        return max(span.start, math.nextafter(firings[0].time, -math.inf)) if firings else span.end
 
     def error(self, approximation: Array, times: Array) -> Array:
         """At each of the times, which run from the start, the error of the worst compartment."""
@@ -92,7 +99,11 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
         as_rows(expander(tape, model.values())(span.start, model.initial_state, order), range(len(roots)), order + 1)
     )
     trajectory = Trajectory(model)
-    kink = _first_kink(trajectory, kinks)
+    events = [
+        (max(span.start, math.nextafter(t, -math.inf)), "an event fires and the model")
+        for t, _ in trajectory.firings[:1]
+    ]
+    kink = min(filter(None, [_first_kink(trajectory, kinks), *events]), default=None)
     valid_until = _valid_until(trajectory, rows, tolerance, kink[0] if kink else trajectory.end)
     formulas = None
     if symbolic:

@@ -31,6 +31,10 @@ def on_this_side(roots: Sequence[Expr], states: Sequence[Expr], values: Values) 
             first, second = (*(done[arg] for arg in node.args), negate(done[node.args[0]]))[:2]
             takes_first = held(Expr("le" if node.op == "min" else "ge", (*node.args, ZERO)[:2]))
             done[node] = second if takes_first is ZERO else first
+        elif node.op == "table":
+            piece = int(held(Expr("table", node.args, node.value.piece)).value)
+            knot, level, slope = map(number, node.value.arrays[:, piece].tolist())
+            done[node] = add(level, multiply(slope, subtract(done[node.args[0]], knot)))
         elif node.op == "mod":
             turns = held(Expr("floor", (multiply(node.args[0], Expr("inv", node.args[1:])),)))
             done[node] = subtract(done[node.args[0]], multiply(turns, done[node.args[1]]))

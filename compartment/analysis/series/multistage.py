@@ -33,11 +33,12 @@ class Stages:
         return np.where(times <= self.edges[-1], np.transpose(values), np.nan)
 
 
-def multistage(model: Model, order: int, tolerance: float) -> Stages:
+def multistage(model: Model, order: int, tolerance: float, until: float) -> Stages:
     """Each stage ends before the first term left out reaches a share of the tolerance, or at a kink."""
     system, span = model.system, model.time
     signals = find_switches(system.derivatives, system.states).signals
     stops = [span.start, *switch_times(signals, model.values(), span.start, span.end), span.end]
+    stops = [*(stop for stop in stops if stop < until), until]
     state = model.initial_state
     floor = min(state[state > 0], default=1.0)
     edges, stages = [span.start], list[Array]()

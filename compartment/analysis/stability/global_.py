@@ -81,8 +81,8 @@ class _Prover:
 
     def __post_init__(self) -> None:
         model = self.result.model
-        if model.system.depends_on_time or len(model.compartments) > _MAX_COMPARTMENTS:
-            raise GaveUpError("the rates change with time" if model.system.depends_on_time else "the model is large")
+        if model.varies_in_time or len(model.compartments) > _MAX_COMPARTMENTS:
+            raise GaveUpError("the rates change with time" if model.varies_in_time else "the model is large")
         if self.signs.disease_free is None:
             raise GaveUpError("the disease-free equilibrium is not known exactly")
         self.system = system = model.system

@@ -10,6 +10,7 @@ from compartment.render.describe.model import title
 from compartment.solve.simulation import Simulation
 
 _MAX_ROWS = 40
+_MAX_EVENTS = 12
 
 
 def describe(simulation: Simulation) -> Iterator[Block]:
@@ -28,3 +29,9 @@ def state_table(simulation: Simulation, dfe: Mapping[str, float] | None = None) 
     yield Table(["Compartment", *ends, *(["Disease-free equilibrium"] if dfe else [])], rows)
     if len(model.compartments) > _MAX_ROWS:
         yield Text(f"And {len(model.compartments) - _MAX_ROWS} more compartments.")
+    if fired := simulation.events:
+        yield Table([f"{unit.capitalize() or 't'}", "Event"], fired[:_MAX_EVENTS])
+        if len(fired) > _MAX_EVENTS:
+            yield Text(f"And {len(fired) - _MAX_EVENTS:,} more events.")
+    if idle := [str(event) for event in model.events if event.when and str(event) not in {text for _, text in fired}]:
+        yield Text(f"Never fired: {'; '.join(idle[:_MAX_EVENTS])}.")

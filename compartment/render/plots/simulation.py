@@ -18,6 +18,7 @@ from compartment.solve.simulation import Simulation
 
 MAX_PANELS = 8
 _MAX_LEGEND = 12
+_MAX_MARKED = 30
 
 
 def plot(simulation: Simulation, unfold: bool = False) -> Figure:
@@ -25,6 +26,8 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     steps = trajectory.step_times
     # The solver's own steps keep a sharp peak that even spacing would cut off.
     times = np.unique([*np.linspace(steps[0], steps[-1], 400), *steps[:: 1 + len(steps) // 2000]])
+    fired = np.unique([time for time, _ in trajectory.firings if time > steps[0]])
+    times = np.unique([*times, *fired, *np.nextafter(fired, -np.inf)])
     groups = list((model.system.clusters if unfold else model.system.folded_clusters).items())[:MAX_PANELS]
     names = [text for _, members in groups for text in members]
     curves = dict(
@@ -38,6 +41,9 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
             infected = [c for c in members if _is_infected(model, c)]
             _draw(row[0], model, times, curves, members, members)
             row[0].set_title(heading)
+            for axes in row if len(fired) <= _MAX_MARKED else ():
+                for time in fired:
+                    axes.axvline(time, color="0.6", linewidth=0.6, linestyle=":", zorder=0)
             if len(row) > 1 and infected:
                 _draw(row[1], model, times, curves, members, infected)
                 row[1].set_title(f"{heading}, infected only" if heading else "Infected only")

@@ -14,8 +14,8 @@ from compartment.expression.algebra import add, multiply, substitute
 from compartment.expression.numeric import Array, Values, evaluate, evaluate_each
 from compartment.expression.tree import KINKS, TIME, ZERO, Expr, dependents, name, walk
 from compartment.model.system import System
+from compartment.solve.ir import compile_function, native_width
 from compartment.solve.switches import STEPS_WHEN_TIMED, find_switches, stops_for_runs
-from compartment.solve.taylor.ir import compile_function, native_width
 from compartment.solve.taylor.jet import cost
 from compartment.solve.taylor.kernel import Kernel
 from compartment.solve.taylor.tape import Tape
@@ -51,13 +51,15 @@ def order_for(rtol: float) -> int:
 
 
 @lru_cache(maxsize=32)
-def integrator(system: System, integrands: tuple[Expr, ...], maxima: tuple[Expr, ...], order: int) -> Integrator:
-    """Raises NotSmoothError for a model that the kernel cannot take."""
-    return Integrator(system, Request(integrands, maxima), order)
+def integrator(
+    system: System, integrands: tuple[Expr, ...], maxima: tuple[Expr, ...], order: int, guards: tuple[Expr, ...] = ()
+) -> Integrator:
+    """Raises NotSmoothError for a model that the kernel cannot take. A guard above zero ends a run."""
+    return Integrator(system, Request(integrands, (*maxima, *guards)), order, len(guards))
 
 
 class Integrator:
-    def __init__(self, system: System, request: Request, order: int) -> None:
+    def __init__(self, system: System, request: Request, order: int, guards: int) -> None:
         self.system, self.request = system, request
         # A maximised expression is integrated too, so that the step rule sees it.
         extra = (*request.integrands, *(x for x in request.maxima if x not in system.states))
@@ -70,7 +72,7 @@ class Integrator:
         tape = Tape(states, roots[: len(states)], roots[len(states) :])
         self.cost = cost(tape, order)
         # Short steps wait on their own results, and a second vector fills the wait.
-        self.kernel = Kernel(tape, order, native_width() * (2 if self.cost < _SHORT_STEP_COST else 1))
+        self.kernel = Kernel(tape, order, native_width() * (2 if self.cost < _SHORT_STEP_COST else 1), guards)
         self.function = compile_function(self.kernel.code)
 
     def __call__(
@@ -82,8 +84,12 @@ class Integrator:
         times: Array,
         rtol: float,
         cancel: Array,
+        window: tuple[Array, Array] | None = None,
     ) -> Runs:
-        """``times`` are in order, the same for all runs or a row for each. Setting ``cancel`` stops it."""
+        """``times`` are in order, the same for all runs or a row for each. Setting ``cancel`` stops it.
+
+        A ``window`` gives each run its own start and end within the span.
+        """
         kernel = self.kernel
         first = len(self.system.states)
         places = [*(self.system.index[s.value] for s in recorded), *range(first, first + len(self.request.integrands))]
@@ -102,9 +108,12 @@ class Integrator:
             else:
                 work[slot] = value
         stops = stops_for_runs(self.signals, values, span.start, span.end)
-        times = np.concatenate([times, np.full((*times.shape[:-1], 1), np.inf)], axis=-1)
+        if window:
+            stops = stops.clip(window[0][:, None], window[1][:, None])
+            stops = np.ascontiguousarray(stops[:, np.append(True, np.diff(stops).any(axis=0))])
+        times = np.ascontiguousarray(np.concatenate([times, np.full((*times.shape[:-1], 1), np.inf)], axis=-1))
         peaks = 2 * len(self.request.maxima)
-        out = np.empty((1 + peaks + times.shape[-1] * len(slots), count))
+        out = (np.zeros if window else np.empty)((1 + peaks + times.shape[-1] * len(slots), count))
         out[0] = np.nan
         arrays = (work, np.concatenate(data), np.array(resets, dtype=np.int64), slots, stops, times, out, cancel)
         strides = [table.shape[-1] * (table.ndim - 1) for table in (stops, times)]

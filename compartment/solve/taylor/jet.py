@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
 from typing import Any
 
 from compartment.expression.numeric import as_float
-from compartment.expression.tree import COMPARISONS, Expr, dependents, walk
+from compartment.expression.tree import Expr, dependents, walk
 from compartment.solve.functions import CLOCK
-from compartment.solve.taylor.ir import Function, Module
+from compartment.solve.ir import Function, Module
 from compartment.solve.taylor.recurrences import Arithmetic, advance, expand, integrate
 from compartment.solve.taylor.tape import Tape
 
@@ -66,7 +65,8 @@ class _Unrolled(Arithmetic):
         if expr is CLOCK or expr in self.layout.constants:
             return self.code.load(self.layout.clock if expr is CLOCK else self.layout.constants[expr])
         if (expr,) not in self.made:
-            self.made[expr,] = self.apply(expr.op, *map(self.constant, expr.args))
+            args = list(map(self.constant, expr.args))
+            self.made[expr,] = self.code.lookup(expr.value, *args) if expr.op == "table" else self.apply(expr.op, *args)
         return self.made[expr,]
 
     def over(self, value: str, k: Any) -> str:
@@ -74,27 +74,8 @@ class _Unrolled(Arithmetic):
 
     def apply(self, op: str, *args: str) -> str:
         if (op, *args) not in self.made:
-            self.made[op, *args] = self._emit(op, *args)
+            self.made[op, *args] = self.code.operation(op, *args)
         return self.made[op, *args]
-
-    def _emit(self, op: str, *args: str) -> str:
-        code, zero, one = self.code, self.number(0), self.number(1)
-        if op in ("add", "mul"):
-            return reduce(partial(code.arithmetic, f"f{op}"), args)
-        if op in ("neg", "inv"):
-            return code.arithmetic("fneg", *args) if op == "neg" else code.arithmetic("fdiv", one, *args)
-        if op in COMPARISONS or op == "not":
-            return code.select(code.test(op, *args) if op != "not" else code.test("eq", args[0], zero), one, zero)
-        if op in ("and", "or"):
-            return code.select(code.logic(op, *(code.test("ne", arg, zero) for arg in args)), one, zero)
-        if op == "where":
-            return code.select(code.test("ne", args[0], zero), *args[1:])
-        if op == "mod":
-            return code.arithmetic("fsub", args[0], code.arithmetic("fmul", args[1], self._whole_times(*args)))
-        return code.intrinsic(op, *args)
-
-    def _whole_times(self, value: str, period: str) -> str:
-        return self.code.intrinsic("floor", self.code.arithmetic("fdiv", value, period))
 
     def combine(self, pairs: Iterable[tuple[str, str]]) -> str:
         code, total = self.code, ""

@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from functools import reduce
 
-from compartment.solve.taylor.ir import Function, Module
+from compartment.solve.ir import Function, Module
 from compartment.solve.taylor.jet import Layout, jet_function
 from compartment.solve.taylor.tape import Tape
 
 _STATES_AT_ONCE = 16
 _PEAK_PANELS = 4
 _PEAK_ITERATIONS = 10
+_BISECTIONS = 56
 _TOO_LARGE = 1e200
 
 
@@ -25,9 +26,12 @@ class Kernel:
     state as its status.
 
     ``resets`` lists (slot, offset, stride) triples: where in ``data`` a new run finds its own values.
+
+    The last ``guards`` watched series end a run when one rises above zero. Their peaks' time is that of its end.
     """
 
-    def __init__(self, tape: Tape, order: int, width: int) -> None:
+    def __init__(self, tape: Tape, order: int, width: int, guards: int = 0) -> None:
+        self.maxima = len(tape.watched) - guards
         self.tape, self.order, self.width = tape, order, width
         self.count = len(tape.derivatives)
         layout = self.layout = Layout(tape, order)
@@ -61,7 +65,9 @@ class Kernel:
             arrives = code.test("ge", step, left)
             step = code.select(arrives, left, step)
             then = code.select(arrives, stop, code.arithmetic("fadd", now, step))
-            for place, series in enumerate(self.tape.watched):
+            if self.maxima < len(self.tape.watched):
+                step, then, arrives = self._guard(now, step, then, arrives)
+            for place, series in enumerate(self.tape.watched[: self.maxima]):
                 self._watch(self.layout.series(series), self.peaks + 2 * place, now, step)
             self._record(now, then)
             with code.loop(0, self.count) as state:
@@ -188,6 +194,32 @@ class Kernel:
                         code.store(slot, value)
                 offer(code.load(guess), turns)
         offer(step)
+
+    def _guard(self, now: str, step: str, then: str, arrives: str) -> tuple[str, str, str]:
+        """Cut the step where a guard first rises above zero, by bisection, and make that the run's last stop."""
+        code, zero, full = self.code, self.code.splat(0), step
+        lower, upper, halts = self.scratch, self.scratch + 1, "zeroinitializer"
+        guards = [(self.layout.series(s), self.peaks + 2 * place) for place, s in enumerate(self.tape.watched)]
+        for first, best in guards[self.maxima :]:
+            code.store(best, code.splat(-math.inf))
+            self._watch(first, best, zero, step)
+            rises = code.logic("and", self._active(), code.test("gt", code.load(best), zero))
+            code.store(lower, zero)
+            code.store(upper, code.select(rises, code.load(best + 1), step))
+            with code.when(code.any(rises)), code.loop(0, _BISECTIONS):
+                low, high = code.load(lower), code.load(upper)
+                middle = code.arithmetic("fmul", code.arithmetic("fadd", low, high), code.splat(0.5))
+                above = code.logic("and", rises, code.test("gt", self._polynomial(first, self.order - 1, middle), zero))
+                code.store(lower, code.select(above, low, middle))
+                code.store(upper, code.select(above, middle, high))
+            step, halts = code.load(upper), code.logic("or", halts, rises)
+        then = code.select(code.test("lt", step, full), code.arithmetic("fadd", now, step), then)
+        for _, best in guards[self.maxima :]:
+            code.store(best, zero)
+            code.store(best + 1, then)
+        with code.lanes(halts) as lane:
+            self._set(self.stop_index, lane, code.integer("sub", "%stop_count", 1), "i64")
+        return step, then, code.logic("or", arrives, halts)
 
     def _record(self, now: str, then: str) -> None:
         code = self.code

@@ -1,4 +1,4 @@
-"""Writing LLVM IR as text, on vectors with one run in each lane, and compiling it for this processor."""
+"""Writing LLVM IR as text, on plain numbers or on vectors with a run in each lane, and compiling it."""
 
 from __future__ import annotations
 
@@ -8,25 +8,72 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial, reduce
 from itertools import count
 from typing import Any
+
+from compartment.expression.curve import Curve
 
 _TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
 _INTRINSICS = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 _LOCK = threading.Lock()
+_TABLE = """{name}.rows = private constant [{size} x double] [{entries}]
+define private double {name}(double %x) {{
+start:
+  br label %halve
+halve:
+  %low = phi i64 [0, %start], [%lower, %halve]
+  %high = phi i64 [{n}, %start], [%higher, %halve]
+  %sum = add i64 %low, %high
+  %middle = lshr i64 %sum, 1
+  %probe = getelementptr [3 x double], ptr {name}.rows, i64 %middle
+  %knot = load double, ptr %probe
+  %past = fcmp oge double %x, %knot
+  %lower = select i1 %past, i64 %middle, i64 %low
+  %higher = select i1 %past, i64 %high, i64 %middle
+  %left = sub i64 %higher, %lower
+  %more = icmp sgt i64 %left, 1
+  br i1 %more, label %halve, label %found
+found:
+  %place = getelementptr [3 x double], ptr {name}.rows, i64 %lower
+  %row = load [3 x double], ptr %place
+  %from = extractvalue [3 x double] %row, 0
+  %level = extractvalue [3 x double] %row, 1
+  %slope = extractvalue [3 x double] %row, 2
+  %run = fsub double %x, %from
+  %rise = fmul double %slope, %run
+  %value = fadd double %level, %rise
+  ret double %value
+}}"""
+
+
+def _hexadecimal(value: float) -> str:
+    return "0x" + struct.pack(">d", value).hex().upper()
 
 
 class Module:
+    """With a width of 0, values are plain numbers."""
+
     def __init__(self, width: int) -> None:
         self.width = width
-        self.real, self.whole, self.mask = (f"<{width} x {kind}>" for kind in ("double", "i64", "i1"))
+        self.real, self.whole, self.mask = (f"<{width} x {k}>" if width else k for k in ("double", "i64", "i1"))
+        self.tables: dict[Curve, str] = {}
         self.declarations: dict[str, None] = {}
         self.functions: list[Function] = []
 
     def function(self, name: str, **parameters: str) -> Function:
         self.functions.append(Function(self, name, parameters))
         return self.functions[-1]
+
+    def table(self, curve: Curve) -> str:
+        """The name of a function that reads the curve, by bisection."""
+        if curve not in self.tables:
+            self.tables[curve] = name = f"@table{len(self.tables)}"
+            entries = ", ".join(f"double {_hexadecimal(x)}" for x in curve.arrays.T.ravel().tolist())
+            self.declarations[_TABLE.format(name=name, size=curve.arrays.size, entries=entries, n=len(curve.knots))] = (
+                None
+            )
+        return self.tables[curve]
 
     def __str__(self) -> str:
         # Windows wants large stack frames probed, and has no routine here to do it.
@@ -59,10 +106,10 @@ class Function:
     # Numbers
 
     def scalar(self, value: float) -> str:
-        return "0x" + struct.pack(">d", value).hex().upper()
+        return _hexadecimal(value)
 
     def splat(self, value: float) -> str:
-        return f"splat (double {self.scalar(value)})"
+        return f"splat (double {self.scalar(value)})" if self.module.width else self.scalar(value)
 
     def spread(self, scalar: str) -> str:
         first = self.do(f"insertelement {self.real} poison, double {scalar}, i32 0")
@@ -74,7 +121,7 @@ class Function:
         return self.do(f"{instruction} {self.real} {', '.join(args)}")
 
     def intrinsic(self, name: str, *args: str) -> str:
-        full = f"@llvm.{_INTRINSICS.get(name, name)}.v{self.module.width}f64"
+        full = f"@llvm.{_INTRINSICS.get(name, name)}.{f'v{self.module.width}' * bool(self.module.width)}f64"
         self.module.declarations[f"declare {self.real} {full}({', '.join([self.real] * len(args))})"] = None
         return self.do(f"call {self.real} {full}({', '.join(f'{self.real} {arg}' for arg in args)})")
 
@@ -89,6 +136,33 @@ class Function:
 
     def integer(self, op: str, a: object, b: object) -> str:
         return self.do(f"{op} i64 {a}, {b}")
+
+    def operation(self, op: str, *args: str) -> str:
+        """One of the expression language's operations. A condition is 0 or 1."""
+        zero, one = self.splat(0), self.splat(1)
+        if op in ("add", "mul"):
+            return reduce(partial(self.arithmetic, f"f{op}"), args)
+        if op in ("neg", "inv"):
+            return self.arithmetic("fneg", *args) if op == "neg" else self.arithmetic("fdiv", one, *args)
+        if op in _TESTS or op == "not":
+            return self.select(self.test(op, *args) if op != "not" else self.test("eq", args[0], zero), one, zero)
+        if op in ("and", "or"):
+            return self.select(self.logic(op, *(self.test("ne", arg, zero) for arg in args)), one, zero)
+        if op == "where":
+            return self.select(self.test("ne", args[0], zero), *args[1:])
+        if op == "mod":
+            turns = self.intrinsic("floor", self.arithmetic("fdiv", *args))
+            return self.arithmetic("fsub", args[0], self.arithmetic("fmul", args[1], turns))
+        return self.intrinsic(op, *args)
+
+    def lookup(self, curve: Curve, x: str) -> str:
+        function, result = self.module.table(curve), "poison"
+        if not self.module.width:
+            return self.do(f"call double {function}(double {x})")
+        for lane in range(self.module.width):
+            value = self.do(f"call double {function}(double {self.do(f'extractelement {self.real} {x}, i32 {lane}')})")
+            result = self.do(f"insertelement {self.real} {result}, double {value}, i32 {lane}")
+        return result
 
     # Memory
 

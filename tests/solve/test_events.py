@@ -1,0 +1,222 @@
+"""Events and tables, against closed forms and SciPy's own event location."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import build, codes, errors, sir, sir_text
+from scipy.integrate import solve_ivp
+
+import compartment as cm
+
+
+def decay(events, end=10, parameters="k: 0.5", **more):
+    return build("X: 100", parameters, "X ->: k", events=f"[{events}]", time=f"{{end: {end}}}", **more)
+
+
+def test_a_timed_event_sets_parameters_and_compartments_together():
+    run = cm.simulate(decay("{at: 2, set: {k: X/100, X: 100*k}}"))
+    assert run["X"][-1] == pytest.approx(50 * math.exp(-8 * math.exp(-1)), rel=1e-8)
+    assert run["X"][run.time == 2] == pytest.approx(50)
+    assert run["k"][[0, -1]] == pytest.approx([0.5, math.exp(-1)])
+
+
+@pytest.mark.parametrize(
+    ("event", "times"),
+    [
+        ("every: 3", [3, 6, 9]),
+        ("at: 0, every: 5", [0, 5, 10]),
+        ("at: -4, every: 3, until: 5", [2, 5]),
+        ("at: [7, 1.5]", [1.5, 7]),
+        ("at: 4*k", [2]),
+        ("when: t > 4", [4]),
+        ("when: t == 1/3", [1 / 3]),
+        ("when: 'mod(t, 4) >= 3'", [3, 7]),
+        ("when: 'mod(t, 4) >= 3', once: true", [3]),
+        ("when: t >= 5 and t < 5.000001", [5]),
+        ("when: X == 50", [2 * math.log(2)]),
+        ("when: X < 200", [0]),
+        ("when: X < 200, at_start: false", []),
+    ],
+)
+def test_when_events_fire(event, times):
+    model = build("X: 100, n: 0", "k: 0.5", "X ->: k", events=f"[{{{event}, set: {{n: n + 1}}}}]", time="{end: 10}")
+    assert [time for time, _ in cm.simulate(model).events] == pytest.approx(times, abs=1e-8)
+    assert cm.ensemble(model, {"X": [100, 100]}, "final(n)")["final(n)"].tolist() == [len(times)] * 2
+
+
+def test_repeats_show_at_their_own_output_times():
+    model = build("n: 0", "k: 0", "n ->: k", events="[{every: 0.1, set: {n: n + 1}}]", time="{end: 3, step: 0.1}")
+    assert cm.simulate(model)["n"].tolist() == list(range(31))
+
+
+def test_an_event_outside_the_run_warns_and_moves_no_other():
+    model = decay("{at: -1, set: {X: 0}}, {at: 5, set: {X: 7}}, {at: 11, set: {X: 0}}")
+    assert codes(model.problems) == ["W308", "W308"]
+    assert cm.measure(model, "final(X)") == pytest.approx(7 * math.exp(-2.5))
+
+
+def test_a_condition_agrees_with_scipy():
+    model = sir(more="events:\n  - {when: I > 100, set: {beta: beta/2}}\n")
+
+    def crossing(_, x):
+        return x[1] - 100
+
+    crossing.terminal = True
+    options = {"rtol": 1e-12, "atol": 1e-12, "method": "DOP853"}
+    before = solve_ivp(cm.rhs(model), (0, 100), model.initial_state, events=crossing, **options)
+    after = solve_ivp(cm.rhs(model.with_values(beta=0.15)), (before.t[-1], 100), before.y[:, -1], **options)
+    run = cm.simulate(model)
+    assert run.events == [(pytest.approx(before.t[-1], rel=1e-9), "I > 100: beta = beta/2")]
+    assert run["R"][-1] == pytest.approx(after.y[2, -1], rel=1e-8)
+
+
+@pytest.mark.parametrize(("share", "count"), [(1 - 1e-6, 1), (1 + 1e-6, 0)])
+def test_a_level_that_is_only_grazed(share, count):
+    level = cm.measure(sir(), "peak(I)") * share
+    model = sir(more="events:\n  - {when: I > level, set: {n: n + 1}}\n", level=level, n=0)
+    assert len(cm.simulate(model).events) == count
+    assert cm.ensemble(model, {"level": [level]}, "final(n)", rtol=1e-10)["final(n)"] == [count]
+
+
+def test_a_parameter_follows_those_it_is_defined_from_until_it_is_set():
+    events = "{at: 1, set: {a: 2}}, {at: 2, set: {k: 0}}, {at: 3, set: {a: 5}}"
+    model = decay(events, parameters="a: 1, b: a/2, k: b/5")
+    assert cm.measure(model, "final(X)") == pytest.approx(100 * math.exp(-0.3))
+    fixed = cm.ensemble(model, {"b": [1.0]}, "final(X)")["final(X)"]
+    assert fixed == pytest.approx(100 * math.exp(-0.4))
+
+
+def test_events_set_each_other_off_and_an_endless_chain_is_named():
+    assert cm.measure(decay("{at: 1, set: {X: 500}}, {when: X > 400, set: {k: 0}}"), "final(X)") == 500
+    with pytest.raises(cm.NoAnswerError, match="without end"):
+        cm.simulate(decay("{when: X > 50, set: {X: 0}}, {when: X < 50, set: {X: 100}}"))
+
+
+def test_faults_that_events_cause_are_laid_at_their_door():
+    assert "An event takes X below zero at t = 1," in cm.simulate(decay("{at: 1, set: {X: -5}}")).problems[0].message
+    with pytest.raises(cm.NoAnswerError, match="gives k a value"):
+        cm.simulate(decay("{at: 1, set: {k: 1/(t - 1)}}"))
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ("{set: {beta: 0}}", "either a time or a condition"),
+        ("{at: 1, when: I > 1, set: {beta: 0}}", "either a time or a condition"),
+        ("{at: 1}", "set is missing"),
+        ("{at: I, set: {beta: 0}}", "parameters only"),
+        ("{when: I, set: {beta: 0}}", "not a condition"),
+        ("{every: 0, set: {beta: 0}}", "above zero"),
+        ("{at: 1, set: {bta: 0}}", "did you mean beta"),
+        ("{at: 1, set: {N: 0}}", "is a population"),
+    ],
+)
+def test_bad_events(event, words):
+    (problem,) = errors(sir_text(more=f"events:\n  - {event}\n"))
+    assert words in problem.message
+    assert problem.line == 13
+
+
+def test_an_event_sets_each_stratum():
+    def aged(changes):
+        flows = ["S[age] -> V[age]: 0"]
+        text = f"[{{at: 1, set: {{{changes}}}}}]"
+        return build("'S[age]': {a: 10, b: 30}, 'V[age]': 0", "", *flows, strata="{age: [a, b]}", events=text)
+
+    run = cm.simulate(aged("'S[age]': 'S[age]/2', 'V[b]': 'S[b]/2'"))
+    assert [run[c][-1] for c in ("S[a]", "S[b]", "V[a]", "V[b]")] == [5, 15, 0, 15]
+    with pytest.raises(cm.InputError, match="total of all strata"):
+        aged("S: S/2")
+
+
+CAMPAIGNS = """events:
+  - {at: day, every: 20, set: {S: 0.9*S, R: R + 0.1*S}}
+  - {when: I > level, set: {beta: beta/3}}
+  - {when: I < level/2, at_start: false, set: {beta: 3*beta}}
+"""
+
+
+def test_ensembles_agree_with_single_runs():
+    model = sir("R -> S: 0.02", more=CAMPAIGNS, day=10, level=50)
+    rng = np.random.default_rng(0)
+    values = {"day": rng.uniform(-5, 60, 6), "level": rng.uniform(25, 120, 6), "beta": rng.uniform(0.25, 0.6, 6)}
+    quantities = ["final(R)", "peak(I)", "total(lambda*S)", "at(beta*I, 33)", "at(S, day + 6)"]
+    runs = cm.ensemble(model, values, quantities, rtol=1e-10)
+    curves = cm.ensemble(model, values, "I", times=np.arange(101), rtol=1e-10)
+    assert not runs.implicit.any()
+    for run in range(6):
+        single = model.with_values({key: column[run] for key, column in values.items()})
+        assert curves["I"][run] == pytest.approx(cm.simulate(single)["I"], rel=1e-6)
+        assert [runs[q][run] for q in quantities] == pytest.approx(
+            [cm.measure(single, q) for q in quantities], rel=1e-6
+        )
+
+
+def test_other_analyses_with_events():
+    model = sir(more="events:\n  - {at: day, set: {beta: 0}}\n", day=2)
+    found = cm.reproduction_number(model)
+    assert found.value == pytest.approx(2.1)
+    assert "before any event" in found.problems[0].message
+    assert cm.series(model, 12).valid_until == pytest.approx(2)
+    slope = -0.3 * cm.measure(model, "at(S*I/N, 2)")
+    assert cm.measure(model, "derivative(final(S), day)") == pytest.approx(slope, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("table", "integral"),
+    [
+        ("{table: {0: 0, 2: 0.2, 10: 0.1}}", 1.4),
+        ("{table: {0: 0, 2: 0.2, 5: 0.1}, interpolation: step}", 1.1),
+        ("{table: {1: 0, 2: 0.4}, period: 2.5}", 2.0),
+        ("{table: {0: 0, 5: 0, 5.001: 1000, 5.002: 0, 10: 0}}", 1.0),
+    ],
+)
+def test_a_parameter_follows_a_table(table, integral):
+    model = build("X: 100", f"k: {table}, a: 1", "X ->: a*k", time="{end: 10}")
+    assert cm.measure(model, "final(X)") == pytest.approx(100 * math.exp(-integral), rel=1e-8)
+    assert cm.measure(model, "total(k)") == pytest.approx(integral)
+    runs = cm.ensemble(model, {"a": [1, 2]}, "final(X)")
+    assert runs["final(X)"] == pytest.approx(100 * np.exp([-integral, -2 * integral]), rel=1e-6)
+    assert not runs.implicit.any()
+    assert cm.series(model, 6).valid_until > 0.5
+
+
+def test_a_table_from_a_file_with_dates_and_a_gap(tmp_path):
+    (tmp_path / "rain.csv").write_text("Rainfall\nDate;wind;Rain\n1.3.2020;1;0,5\n2.3.2020;1;\n13.3.2020;2;1,7\n")
+    spec = "compartments: {X: 0}\nparameters:\n  k: {table: rain.csv, column: rain}\nflows: ['-> X': k]\n"
+    (tmp_path / "m.yaml").write_text(spec + "time: {end: 12}")
+    model = cm.load(tmp_path / "m.yaml")
+    assert cm.measure(model, "final(X)") == pytest.approx(13.2)
+    assert "2020-03-01 was taken as t = 0" in model.problems[0].message
+
+
+def test_a_repeating_table_gives_the_seasonal_threshold():
+    table = "{table: {0: 0.1, 100: 0.5}, period: 200}"
+    model = build("S: 0.99, I: 0.01", f"b: {table}", "S -> I: b*I", "I -> S: 0.2")
+    found = cm.reproduction_number(model)
+    assert (found.seasonal.period, found.value) == pytest.approx((200, 1.5))
+    assert cm.stability(model).checks
+    assert cm.equilibria(model).problems
+
+
+def test_reactions():
+    model = build("A: 10, B: 0, C: 3", "k: 0.1, n: 3", "2 A + C -> n*B + C: {flux: k*A^2}", time="{end: 5}")
+    assert [cm.measure(model, f"final({c})") for c in "ABC"] == pytest.approx([10 / 11, 15 - 15 / 11, 3])
+    epidemic = build("S: 99, I: 1", "b: 0.01", "S + I -> 2 I: {flux: b*S*I}", "I ->: 0.5")
+    assert cm.reproduction_number(epidemic).value == pytest.approx(2)
+    assert "per member of one source" in errors(sir_text("S + I -> R: gamma"))[0].message
+
+
+def test_rt_is_r0_times_the_share_susceptible():
+    found = cm.effective_reproduction_number(sir(more="events:\n  - {at: 30, set: {beta: 0.1}}\n"))
+    run = found.simulation
+    assert found.values == pytest.approx(7 * run["beta"] * run["S"] / 1000)
+    assert cm.measure(sir(), "Rt(peak_time(I))") == pytest.approx(1)
+
+
+@pytest.mark.parametrize("force", ["b*I/(1 + 5*I)", "1 - exp(-b*I)", "b*I*exp(-I)", "min(b*I, 0.05)"])
+def test_rt_runs_from_r0_to_one(force):
+    flows = ["S -> E: f", "E -> I: 0.5", "I -> S: 0.2"]
+    model = build("S: 1, E: 0, I: 1e-9", "b: 0.6", *flows, forces=f"{{f: '{force}'}}", time="{end: 900}")
+    assert cm.effective_reproduction_number(model).values[[0, -1]] == pytest.approx([3, 1], rel=1e-6)
