@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from compartment.analysis.sensitivity import sensitivity
     from compartment.analysis.series import series
     from compartment.analysis.stability import stability
+    from compartment.analysis.stochastic import stochastic
     from compartment.analysis.sweep import sweep
     from compartment.analysis.uncertainty import uncertainty
     from compartment.model.loading import load, loads, validate
@@ -50,6 +51,7 @@ _MODULES = {
     "analysis.sensitivity": ["sensitivity"],
     "analysis.series": ["series"],
     "analysis.stability": ["stability"],
+    "analysis.stochastic": ["stochastic"],
     "analysis.sweep": ["sweep"],
     "analysis.uncertainty": ["uncertainty"],
     "model.loading": ["load", "loads", "validate"],
@@ -89,6 +91,7 @@ __all__ = [
     "series",
     "simulate",
     "stability",
+    "stochastic",
     "sweep",
     "uncertainty",
     "validate",

@@ -68,12 +68,17 @@ def file_name(*parts: str) -> str:
     return re.sub(r"\W+", "_", " ".join(parts)).strip("_")[:100]
 
 
-def table_and_plot(stem: str, columns: Mapping[str, Any], result: PlottableResult) -> dict[str, bytes]:
-    from compartment.render.figures import as_bytes
+def table(columns: Iterable[tuple[str, Any]]) -> bytes:
     from compartment.render.tables import as_csv
 
-    table = as_csv(list(columns), zip(*columns.values(), strict=True))
-    return {f"{stem}.csv": table, f"{stem}.png": as_bytes(result.plot(), "png")}
+    headings, values = zip(*columns, strict=True)
+    return as_csv(headings, zip(*values, strict=True))
+
+
+def table_and_plot(stem: str, columns: Mapping[str, Any], result: PlottableResult, **options: Any) -> dict[str, bytes]:
+    from compartment.render.figures import as_bytes
+
+    return {f"{stem}.csv": table(columns.items()), f"{stem}.png": as_bytes(result.plot(**options), "png")}
 
 
 def deliver(
@@ -83,13 +88,13 @@ def deliver(
     shared: Shared,
     files: Files | None = None,
     latex: bool = False,
-    sequel: object = None,
+    sequels: Sequence[object] = (),
 ) -> None:
     """Files are made before anything is printed, so that a failure leaves one clean message."""
     from compartment.files import write_files
     from compartment.render.describe import describe
 
-    problems = dict.fromkeys([*model.problems, *getattr(result, "problems", ()), *getattr(sequel, "problems", ())])
+    problems = dict.fromkeys(p for part in (model, result, *sequels) for p in getattr(part, "problems", ()))
     out, as_json = shared.out, shared.as_json
     folder = out or results_folder(model)
     contents = {folder / name: data for name, data in files().items()} if files and (out or not as_json) else {}
@@ -105,7 +110,7 @@ def deliver(
     else:
         from compartment.render.terminal import show
 
-        show(describe(result) + (describe(sequel) if sequel else []), console())
+        show([block for part in (result, *sequels) for block in describe(part)], console())
     if contents:
         print(file=sys.stderr if latex else sys.stdout)
     for path in contents:

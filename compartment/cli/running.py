@@ -2,21 +2,45 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import announce, deliver, results_folder, table_and_plot
+from compartment.cli.output import announce, deliver, results_folder, table, table_and_plot
+from compartment.problems import Code
+
+if TYPE_CHECKING:
+    from compartment.analysis.stochastic import Stochastic
+
+_PATHS = 20
 
 
 def run(
-    shared: opt.Shared, compute: opt.Compute, spec: opt.Spec, samples: opt.Samples = None, unfold: opt.Unfold = False
+    shared: opt.Shared,
+    compute: opt.Compute,
+    spec: opt.Spec,
+    samples: opt.Samples = None,
+    unfold: opt.Unfold = False,
+    rt: Annotated[bool, typer.Option("--rt", help="Follow the effective reproduction number.")] = False,
+    stochastic: Annotated[bool, typer.Option("--stochastic", help="Make exact stochastic runs.")] = False,
+    runs: Annotated[int | None, typer.Option("--runs", metavar="N", help="How many of them; 1000 when absent.")] = None,
+    tau: Annotated[bool, typer.Option("--tau", help="Make them by tau-leaping, for large populations.")] = False,
 ) -> None:
     """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
     model = shared.model(spec)
+    if stochastic or tau:
+        if samples is not None or rt or compute.scheduler:
+            raise cm.InputError.of(Code.OPTION, "--samples, --rt and --scheduler do not apply to stochastic runs.")
+        found = cm.stochastic(model, 1000 if runs is None else runs, seed=shared.seed, tau=tau, threads=compute.threads)
+        _deliver_stochastic(found, shared, unfold)
+        return
+    if runs is not None:
+        raise cm.InputError.of(Code.OPTION, "--runs counts stochastic runs.", "Add --stochastic, or use --samples.")
+    effective = cm.effective_reproduction_number(model) if rt else None
     result = cm.run(model)
     simulation, spread = result.simulation, None
     if samples is not None:
@@ -26,21 +50,47 @@ def run(
     def document() -> dict[str, object]:
         numbers = {"R0": result.R0, "dfe": result.dfe, "infected": model.infected, "outputs": result.outputs}
         keys = ("samples", "failed", "percentiles", "times", "bands", "outputs", "R0_percentiles", "chance_above_one")
-        more = {"uncertainty": {key: getattr(spread, key) for key in keys}} if spread else {}
-        return {"time": simulation.time, "series": simulation.series, **numbers, **more}
+        more: dict[str, object] = {"uncertainty": {key: getattr(spread, key) for key in keys}} if spread else {}
+        rt_json = {"Rt": effective.values} if effective else {}
+        more |= {"events": [{"time": time, "event": text} for time, text in simulation.events]} if model.events else {}
+        return {"time": simulation.time, "series": simulation.series, **numbers, **more, **rt_json}
 
     def files() -> dict[str, bytes]:
         from compartment.render.figures import as_bytes
         from compartment.render.tables import as_csv
 
         rows = zip(simulation.time, *simulation.series.values(), strict=True)
-        return {
+        made = {
             "series.csv": as_csv(["time", *simulation.series], rows),
             "curves.png": as_bytes(result.plot(unfold=unfold), "png"),
             "diagram.svg": cm.diagram(model, unfold=unfold).as_bytes("svg"),
-        } | (table_and_plot("bands", {"time": spread.times, **spread.columns()}, spread) if spread else {})
+        }
+        made |= table_and_plot("Rt", {"time": effective.time, "Rt": effective.values}, effective) if effective else {}
+        return made | (table_and_plot("bands", {"time": spread.times, **spread.columns()}, spread) if spread else {})
 
-    deliver(model, result, document, shared, files, sequel=spread)
+    deliver(model, result, document, shared, files, sequels=[found for found in (effective, spread) if found])
+
+
+def _deliver_stochastic(result: Stochastic, shared: opt.Shared, unfold: bool) -> None:
+    def document() -> dict[str, object]:
+        keys = ("time", "sd", "runs", "failed", "percentiles", "bands", "outputs")
+        extinction = result.extinction and asdict(result.extinction)
+        paths = {text: rows[:_PATHS] for text, rows in result.paths.items()}
+        return {key: getattr(result, key) for key in keys} | {
+            "series": result.mean,
+            "paths": paths,
+            "extinction": extinction,
+        }
+
+    def files() -> dict[str, bytes]:
+        shown = {text: result[text][:_PATHS] for text in result.model.compartments}
+        count = len(next(iter(shown.values())))
+        paths = {"run": [run for run in range(1, count + 1) for _ in result.time], "time": [*result.time] * count}
+        made = table_and_plot("stochastic", {"time": result.time, **result.columns()}, result, unfold=unfold)
+        made["stochastic_paths.csv"] = table([*paths.items(), *((text, rows.ravel()) for text, rows in shown.items())])
+        return made | ({"stochastic_outputs.csv": table(result.outputs.items())} if result.outputs else {})
+
+    deliver(result.model, result, document, shared, files)
 
 
 def diagram(
@@ -54,7 +104,7 @@ def diagram(
 ) -> None:
     """Draw a model's flow diagram."""
     from compartment.files import write_files
-    from compartment.problems import Code, Problems
+    from compartment.problems import Problems
     from compartment.spec.library import shipped_specs, specs_in
 
     out, as_json = shared.out, shared.as_json

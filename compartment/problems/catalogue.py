@@ -205,6 +205,12 @@ class Code(Enum):
         "or a condition flips back and forth without end. The message gives the time and the flow. "
         "`--until` shows the run up to an earlier time.",
     )
+    NOT_COUNTS = (
+        "E403",
+        "Stochastic runs need whole numbers",
+        "Each jump moves whole individuals, so the initial values, and the counts of a reaction, must be whole. "
+        "Nothing is rounded for you, since half a case more or less changes the chance of an outbreak.",
+    )
     NO_INFECTION = (
         "W501",
         "No infection was found",

@@ -81,6 +81,16 @@ def panels(
     return figure, [[axes(row, column) for column in range(columns)] for row in range(rows)]
 
 
+def panel_list(count: int, title: str) -> tuple[Picture, list[Axes]]:
+    """Small panels in reading order."""
+    columns = min(count, 2 if count <= 6 else 3 if count <= 12 else 4)
+    figure, grid = panels(-(-count // columns), columns, title, high=1.7)
+    axes = [panel for row in grid for panel in row]
+    for panel in axes[count:]:
+        panel.remove()
+    return figure, axes[:count]
+
+
 def legend_beside(axes: Axes) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.5, borderaxespad=0.3, labelspacing=0.3)
 

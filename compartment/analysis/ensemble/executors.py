@@ -50,7 +50,7 @@ def chunks(
         # As a task's result, the model is unpacked and compiled once on each worker, and can be made again.
         shared = client.submit(_same, job, pure=False)
     else:
-        shares = threads or _cores()
+        shares = threads or cores()
         executor, shared = ThreadPoolExecutor(shares), job
     size = max(1, min(_CHUNK, largest, max(256, -(-batch.count // shares))))
     parts = [slice(begin, min(begin + size, batch.count)) for begin in range(0, batch.count, size)]
@@ -75,7 +75,7 @@ def _same(job: Job) -> Job:
     return job
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -38,7 +38,7 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
         figure, grid = panels(len(groups), 1 + any(dwarfed), title(model).text, legend_width(model))
         for (population, members), row in zip(groups, grid, strict=True):
             heading = population_title(model, population)
-            infected = [c for c in members if _is_infected(model, c)]
+            infected = [c for c in members if is_infected(model, c)]
             _draw(row[0], model, times, curves, members, members)
             row[0].set_title(heading)
             for axes in row if len(fired) <= _MAX_MARKED else ():
@@ -52,17 +52,17 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     return figure
 
 
-def _compartments(model: Model, names: Sequence[str]) -> list[str]:
+def compartments_of(model: Model, names: Sequence[str]) -> list[str]:
     return [c for text in names for c in model.spec.populations.get(text, (text,))]
 
 
-def _is_infected(model: Model, text: str) -> bool:
-    return not set(_compartments(model, [text])).isdisjoint(model.infected)
+def is_infected(model: Model, text: str) -> bool:
+    return not set(compartments_of(model, [text])).isdisjoint(model.infected)
 
 
 def _dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
     """Whether the infected would be lost along the bottom of their population's panel."""
-    peak = max((curves[c].max() for c in members if _is_infected(model, c)), default=0)
+    peak = max((curves[c].max() for c in members if is_infected(model, c)), default=0)
     return 0 < peak < 0.12 * max(curves[c].max() for c in members)
 
 
@@ -78,7 +78,7 @@ def _draw(
     if others:
         lines = axes.plot(times, np.transpose(others), color="0.75", linewidth=0.6, zorder=1)
         lines[0].set_label(f"{len(others)} more")
-    label_axes(axes, model, _compartments(model, members))
+    label_axes(axes, model, compartments_of(model, members))
     if all(curves[c].min() >= -1e-9 * np.abs(curves[c]).max() for c in shown):
         axes.set_ylim(bottom=0)
     else:

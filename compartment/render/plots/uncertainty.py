@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from compartment.analysis.uncertainty import Uncertainty
+from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.render.describe.model import title
-from compartment.render.figures import PALETTE, panels, style
+from compartment.render.figures import PALETTE, panel_list, style
 from compartment.render.latex import printer_for
 from compartment.render.plots.simulation import label_axes
 
@@ -18,18 +22,10 @@ _MAX_PANELS = 23
 def plot(result: Uncertainty) -> Figure:
     model, R0 = result.model, result.R0[np.isfinite(result.R0)]
     shown = model.compartments[:_MAX_PANELS]
-    count = len(shown) + bool(R0.size)
-    columns = 2 if count <= 6 else 3 if count <= 12 else 4
     with style():
-        heading = f"{title(model).text}: median, 50 % and 95 % bands"
-        figure, grid = panels(-(-count // columns), columns, heading, high=1.7)
-        axes = [panel for row in grid for panel in row]
+        figure, axes = panel_list(len(shown) + bool(R0.size), f"{title(model).text}: median, 50 % and 95 % bands")
         for panel, compartment in zip(axes, shown, strict=False):
-            lowest, low, median, high, highest = result.bands[compartment]
-            colour = PALETTE[2 * (compartment in model.infected)]
-            panel.fill_between(result.times, lowest, highest, color=colour, alpha=0.18, linewidth=0)
-            panel.fill_between(result.times, low, high, color=colour, alpha=0.3, linewidth=0)
-            panel.plot(result.times, median, color=colour)
+            draw_bands(panel, result.times, result.bands[compartment], compartment in model.infected)
             label_axes(panel, model, next(group for group in model.system.clusters.values() if compartment in group))
             panel.set_title(f"${printer_for(model)(name(compartment))}$")
         if R0.size:
@@ -37,6 +33,12 @@ def plot(result: Uncertainty) -> Figure:
             panel.hist(R0, bins=40, range=(0, max(1.2, np.percentile(R0, 99.5))), color=PALETTE[5])
             panel.axvline(1, color="black", linewidth=0.9, linestyle="--")
             panel.set(xlabel="R0", ylabel="Samples", title=f"R0 exceeds 1 in {100 * result.chance_above_one:.3g} %")
-        for panel in axes[count:]:
-            panel.remove()
     return figure
+
+
+def draw_bands(panel: Axes, times: Array, rows: Iterable[Array], infected: bool) -> None:
+    lowest, low, middle, high, highest = rows
+    colour = PALETTE[2 * infected]
+    panel.fill_between(times, lowest, highest, color=colour, alpha=0.18, linewidth=0)
+    panel.fill_between(times, low, high, color=colour, alpha=0.3, linewidth=0)
+    panel.plot(times, middle, color=colour, zorder=3)

@@ -1,0 +1,1 @@
+"""Runs of the flows as a jump process, in generated machine code."""
