@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from compartment.analysis.stochastic import stochastic
     from compartment.analysis.sweep import sweep
     from compartment.analysis.uncertainty import uncertainty
+    from compartment.exchange.export import export
+    from compartment.exchange.sbml_import import import_sbml
     from compartment.model.loading import load, loads, validate
     from compartment.model.model import Model
     from compartment.problems import CompartError, InputError, NoAnswerError, Problem
@@ -54,6 +56,8 @@ _MODULES = {
     "analysis.stochastic": ["stochastic"],
     "analysis.sweep": ["sweep"],
     "analysis.uncertainty": ["uncertainty"],
+    "exchange.export": ["export"],
+    "exchange.sbml_import": ["import_sbml"],
     "model.loading": ["load", "loads", "validate"],
     "model.model": ["Model"],
     "problems": ["CompartError", "InputError", "NoAnswerError", "Problem"],
@@ -78,6 +82,8 @@ __all__ = [
     "ensemble",
     "equations",
     "equilibria",
+    "export",
+    "import_sbml",
     "jacobian",
     "load",
     "loads",

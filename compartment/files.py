@@ -93,8 +93,8 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 draft.unlink()
 
 
-def write_new_file(path: Path, text: str) -> None:
-    """Write a file that a user will edit, and so never over an existing one."""
-    if os.path.lexists(path):
+def write_new_file(path: Path, text: str, force: bool = False) -> None:
+    """Write a file that a user will edit, and so over an existing one only when asked to."""
+    if os.path.lexists(path) and not force:
         raise InputError.of(Code.UNWRITABLE, f"{path} exists already.", "Choose another name, or delete it first.")
     write_files({path: text.encode()})

@@ -16,6 +16,8 @@ import compartment as cm
 from compartment.cli.app import app
 
 ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the outside data is not beside the project")
 PAPERS = ["enagi2019", "agusto2017", "barve2022", "anyanwu2022", "anyanwu_mbah"]
 SHIPPED = sorted(path.stem for path in (ROOT / "specs").glob("*.yaml"))
 

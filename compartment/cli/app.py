@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from compartment import __version__
-from compartment.cli import approximations, auditing, authoring, running, studies, thresholds
+from compartment.cli import approximations, auditing, authoring, exchanging, running, studies, thresholds
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import guarded
 
@@ -31,6 +31,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     },
     "Compare and rank": {"compare": studies.compare, "sweep": studies.sweep, "sensitivity": studies.sensitivity},
     "Check a paper": {"audit": auditing.audit, "report": auditing.report, "flows": auditing.flows},
+    "Use other tools": {"import": exchanging.import_sbml, "export": exchanging.export},
     "Write a spec": {
         "new": authoring.new,
         "validate": authoring.validate,

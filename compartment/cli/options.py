@@ -37,6 +37,7 @@ Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="How
 Threads = Annotated[int | None, typer.Option("--threads", metavar="N", min=1, help="Every core when absent.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
 Unfold = Annotated[bool, typer.Option("--unfold", help="Draw each stratum, and not their totals.")]
+Force = Annotated[bool, typer.Option("--force", help="Write over the spec if it exists.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX to paste into a paper.")]
 
 

@@ -265,6 +265,12 @@ class Code(Enum):
         "`--scheduler` needs the `cluster` extra, a running `dask scheduler`, and a `dask worker` on a machine "
         "with the same release of compart. Without the option, everything runs on this machine.",
     )
+    EXTRA = (
+        "E605",
+        "An extra is not installed",
+        "SBML needs the `sbml` extra, `compart control` the `control` extra, and `--scheduler` the `cluster` extra. "
+        "The message gives the command that installs it.",
+    )
     INTERNAL = (
         "E603",
         "A fault in compart",

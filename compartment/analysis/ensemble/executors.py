@@ -11,6 +11,7 @@ from typing import Any
 from compartment.analysis.ensemble.batch import Batch
 from compartment.analysis.ensemble.measures import Job, Measures
 from compartment.expression.numeric import Array
+from compartment.extras import extra
 from compartment.problems import Code, InputError
 from compartment.progress import progress
 
@@ -22,13 +23,9 @@ Chunk = tuple[list[Array], Array]
 
 def connect(address: str) -> Any:
     """A client of the Dask scheduler at this address."""
+    distributed = extra("distributed", "cluster", "A scheduler")
     try:
-        from distributed import Client
-    except ImportError:
-        message = 'A scheduler needs Dask. In compart\'s folder, run: pip install ".[cluster]"'
-        raise InputError.of(Code.CLUSTER, message) from None
-    try:
-        return Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        return distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError):
         hint = "Start one with `dask scheduler`, and give the address that it prints."
         raise InputError.of(Code.CLUSTER, f"No Dask scheduler answers at {address}.", hint) from None

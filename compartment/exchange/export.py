@@ -1,0 +1,29 @@
+"""Writing a model in the format that a file's name asks for."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from compartment.files import write_files
+from compartment.model.model import Model
+from compartment.problems import Code, InputError, Problem, listing
+
+
+def export(model: Model, file: str | os.PathLike[str]) -> tuple[Problem, ...]:
+    """SBML Level 3 for .xml or .sbml, and a standalone SciPy script for .py. Gives what the file leaves out."""
+    from compartment.exchange.sbml_export import as_sbml
+    from compartment.exchange.script import as_script
+
+    path, spec = Path(file), model.spec
+    writer = {".xml": as_sbml, ".sbml": as_sbml, ".py": as_script}.get(path.suffix.lower())
+    if writer is None:
+        message = f"A model cannot be exported as '{path.name}'."
+        raise InputError.of(Code.OPTION, message, "End the name in .xml for SBML, or in .py for a SciPy script.")
+    write_files({path: writer(model).encode()})
+    ranges = any(parameter.range or parameter.distribution for parameter in spec.parameters.values())
+    parts = {"scenarios": spec.scenarios, "outputs": spec.outputs, "claims": spec.claims, "ranges": ranges}
+    remarks = [f"The spec's {left} are not exported."] if (left := listing(k for k, x in parts.items() if x)) else []
+    if model.time.start and writer is as_sbml:
+        remarks.append(f"The initial values are those at t = {model.time.start:g}. Start the other tool's run there.")
+    return tuple(Problem(Code.NOT_CARRIED, remark) for remark in remarks)

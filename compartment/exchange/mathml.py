@@ -1,0 +1,219 @@
+"""Between libSBML's formula trees and expressions. What the language lacks is written with what it has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+from compartment.exchange.sbml_document import libsbml
+from compartment.expression.algebra import add, divide, invert, multiply, negate, power, subtract, where
+from compartment.expression.curve import Curve
+from compartment.expression.tree import COMPARISONS, CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number
+
+_RELATIONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
+_SAME = {op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "sin", "cos", "floor")} | {"log": "FUNCTION_LN"}
+_KINDS = {
+    **_SAME,
+    **{op: f"RELATIONAL_{kind}" for op, kind in _RELATIONS.items()},
+    **{op: f"LOGICAL_{op.upper()}" for op in ("and", "or", "not")},
+    "add": "PLUS",
+    "mul": "TIMES",
+    "neg": "MINUS",
+    "pow": "FUNCTION_POWER",
+    "sqrt": "FUNCTION_ROOT",
+    "min": "FUNCTION_MIN",
+    "max": "FUNCTION_MAX",
+    "pi": "CONSTANT_PI",
+    "time": "NAME_TIME",
+}
+_AVOGADRO = 6.02214179e23  # as the SBML specification fixes it
+_MAX_FACTORIAL = 30
+
+
+class UnsupportedError(Exception):
+    """Its text names the construct."""
+
+
+def _of(op: str, *args: Expr) -> Expr:
+    return Expr(op, args)
+
+
+def as_condition(x: Expr) -> Expr:
+    return x if x.op in CONDITIONS or x in (ZERO, ONE) else _of("ne", x, ZERO)
+
+
+def _joined(op: str, args: Sequence[Expr], empty: Expr) -> Expr:
+    return reduce(lambda a, b: _of(op, a, b), args) if args else empty
+
+
+def _cosh(x: Expr, sign: Callable[[Expr, Expr], Expr] = add) -> Expr:
+    return divide(sign(_of("exp", x), _of("exp", negate(x))), TWO)
+
+
+def _tanh(x: Expr) -> Expr:
+    return subtract(ONE, divide(TWO, add(_of("exp", multiply(TWO, x)), ONE)))
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    ratio = divide(a, b)
+    return where(_of("lt", ratio, ZERO), negate(_of("floor", negate(ratio))), _of("floor", ratio))
+
+
+def _piecewise(*args: Expr) -> Expr:
+    # With no otherwise the value is undefined, and a run that gets there says so.
+    result = args[-1] if len(args) % 2 else _of("log", negate(ONE))
+    for value, condition in reversed(list(zip(args[::2], args[1::2], strict=False))):
+        result = where(condition, value, result)
+    return result
+
+
+def _factorial(x: Expr) -> Expr:
+    if x.op == "number" and x.value in range(171):
+        return number(math.factorial(int(x.value)))
+    return _piecewise(*(y for n in range(_MAX_FACTORIAL) for y in (number(math.factorial(n)), _of("eq", x, number(n)))))
+
+
+_BUILDERS: dict[str, Callable[..., Expr]] = {
+    **{kind: (lambda x, op=op: _of(op, x)) for op, kind in _SAME.items()},
+    **{
+        f"RELATIONAL_{kind}": (lambda *xs, op=op: _joined("and", [_of(op, *pair) for pair in pairwise(xs)], ONE))
+        for op, kind in _RELATIONS.items()
+    },
+    "PLUS": add,
+    "TIMES": multiply,
+    "MINUS": lambda a, b=None: negate(a) if b is None else subtract(a, b),
+    "DIVIDE": divide,
+    "POWER": power,
+    "FUNCTION_POWER": power,
+    "FUNCTION_ROOT": lambda n, x=None: _of("sqrt", x or n) if x is None or n is TWO else power(x, invert(n)),
+    "FUNCTION_LOG": lambda base, x: divide(_of("log", x), _of("log", base)),
+    "FUNCTION_CEILING": lambda x: negate(_of("floor", negate(x))),
+    "FUNCTION_TAN": lambda x: divide(_of("sin", x), _of("cos", x)),
+    "FUNCTION_COT": lambda x: divide(_of("cos", x), _of("sin", x)),
+    "FUNCTION_SEC": lambda x: invert(_of("cos", x)),
+    "FUNCTION_CSC": lambda x: invert(_of("sin", x)),
+    "FUNCTION_COSH": _cosh,
+    "FUNCTION_SINH": lambda x: _cosh(x, subtract),
+    "FUNCTION_TANH": _tanh,
+    "FUNCTION_SECH": lambda x: invert(_cosh(x)),
+    "FUNCTION_CSCH": lambda x: invert(_cosh(x, subtract)),
+    "FUNCTION_COTH": lambda x: invert(_tanh(x)),
+    "FUNCTION_MIN": lambda *xs: _joined("min", xs, ZERO),
+    "FUNCTION_MAX": lambda *xs: _joined("max", xs, ZERO),
+    "FUNCTION_QUOTIENT": _quotient,
+    "FUNCTION_REM": lambda a, b: subtract(a, multiply(b, _quotient(a, b))),
+    "FUNCTION_FACTORIAL": _factorial,
+    "FUNCTION_PIECEWISE": _piecewise,
+    "LOGICAL_AND": lambda *xs: _joined("and", list(map(as_condition, xs)), ONE),
+    "LOGICAL_OR": lambda *xs: _joined("or", list(map(as_condition, xs)), ZERO),
+    "LOGICAL_XOR": lambda *xs: _joined("ne", list(map(as_condition, xs)), ZERO),
+    "LOGICAL_NOT": lambda x: _of("not", x),
+    "LOGICAL_IMPLIES": lambda a, b: _of("or", _of("not", a), b),
+    "CONSTANT_TRUE": lambda: ONE,
+    "CONSTANT_FALSE": lambda: ZERO,
+    "CONSTANT_PI": lambda: PI,
+    "CONSTANT_E": lambda: _of("exp", ONE),
+    "NAME_TIME": lambda: TIME,
+    "NAME_AVOGADRO": lambda: number(_AVOGADRO),
+}
+
+
+class Reader:
+    """Functions are written out. ``symbol`` gives what an identifier means, and ``slope`` its rate of change."""
+
+    def __init__(self, model: Any, symbol: Callable[[str], Expr], slope: Callable[[str], Expr]) -> None:
+        self.model, self.symbol, self.slope, self.sbml = model, symbol, slope, libsbml()
+        self.builders = {getattr(self.sbml, f"AST_{kind}"): build for kind, build in _BUILDERS.items()}
+        self.calls: dict[tuple[Any, ...], Expr] = {}
+
+    def __call__(self, node: Any, local: Mapping[str, Expr]) -> Expr:
+        kind, sbml = node.getType(), self.sbml
+        if kind == sbml.AST_RATIONAL:
+            return divide(number(node.getNumerator()), number(node.getDenominator()))
+        if node.isNumber():
+            if not math.isfinite(node.getValue()):
+                raise UnsupportedError("Infinity or not-a-number in a formula")
+            # libSBML multiplies 1.2e-5 out in floats.
+            return number(float(f"{node.getValue():.15g}") if kind == sbml.AST_REAL_E else node.getValue())
+        if kind == sbml.AST_NAME:
+            return local[node.getName()] if node.getName() in local else self.symbol(node.getName())
+        children = list(map(node.getChild, range(node.getNumChildren())))
+        if self._is_rate_of(node) and len(children) == 1:
+            if children[0].getName() in local:
+                raise UnsupportedError("rateOf a local parameter or an argument")
+            return self.slope(children[0].getName())
+        args = tuple(self(child, local) for child in children)
+        if kind == sbml.AST_FUNCTION:
+            return self._call(node.getName(), args)
+        if kind not in self.builders or not node.hasCorrectNumberArguments():
+            raise UnsupportedError(f"The function {'delay' if kind == sbml.AST_FUNCTION_DELAY else node.getName()}")
+        return self.builders[kind](*args)
+
+    def _is_rate_of(self, node: Any) -> bool:
+        """Before Level 3 Version 2, tools wrote it as a function with an annotation and no value."""
+        found = self.model.getFunctionDefinition(node.getName()) if node.getType() == self.sbml.AST_FUNCTION else None
+        annotated = found is not None and "wikipedia.org/wiki/Derivative" in found.getAnnotationString()
+        return annotated or node.getType() == self.sbml.AST_FUNCTION_RATE_OF
+
+    def _call(self, function: str, args: tuple[Expr, ...]) -> Expr:
+        if (function, args) not in self.calls:
+            found = self.model.getFunctionDefinition(function)
+            if found is None or found.getBody() is None or found.getNumArguments() != len(args):
+                raise UnsupportedError(f"A call of {function} that no function definition fits")
+            bound = {found.getArgument(place).getName(): arg for place, arg in enumerate(args)}
+            self.calls[function, args] = self(found.getBody(), bound)
+        return self.calls[function, args]
+
+
+def as_tree(expr: Expr, identifiers: Mapping[str, str], truth: bool = False) -> Any:
+    """Not every tool takes a condition for a number, so ``truth`` says which of the two is wanted."""
+    sbml = libsbml()
+
+    def node(kind: str, *children: Any) -> Any:
+        made = sbml.ASTNode(getattr(sbml, f"AST_{kind}"))
+        for child in children:
+            made.addChild(child)
+        return made
+
+    def test(x: Expr) -> Any:
+        if x.op not in CONDITIONS:
+            return test(_of("ne", x, ZERO))
+        return node(_KINDS[x.op], *map(value if x.op in COMPARISONS else test, x.args))
+
+    def value(x: Expr) -> Any:
+        if x.op in CONDITIONS:
+            return value(_of("where", x, ONE, ZERO))
+        match x.op:
+            case "number" | "name" | "time":
+                made = node({"number": "REAL", "name": "NAME", "time": "NAME_TIME"}[x.op])
+                made.setValue(float(x.value)) if x.op == "number" else made.setName(identifiers.get(x.value, "time"))
+                return made
+            case "where":
+                return node("FUNCTION_PIECEWISE", value(x.args[1]), test(x.args[0]), value(x.args[2]))
+            case "mod":
+                return value(subtract(x.args[0], multiply(x.args[1], _of("floor", divide(*x.args)))))
+            case "table":
+                return value(_branches(x.value, x.args[0], 0, len(x.value.knots)))
+            case "inv":
+                return node("DIVIDE", value(ONE), value(x.args[0]))
+            case "mul" if below := [factor.args[0] for factor in x.args if factor.op == "inv"]:
+                return node("DIVIDE", value(multiply(*(f for f in x.args if f.op != "inv"))), value(multiply(*below)))
+            case "sqrt":
+                return node("FUNCTION_POWER", value(x.args[0]), value(number(0.5)))
+        return node(_KINDS[x.op], *map(value, x.args))
+
+    return test(expr) if truth else value(expr)
+
+
+def _branches(curve: Curve, x: Expr, low: int, high: int) -> Expr:
+    """Halving the table keeps the formula shallow."""
+    if high - low == 1:
+        knot, level, slope = map(number, curve.arrays[:, low].tolist())
+        return add(level, multiply(slope, subtract(x, knot)))
+    middle = (low + high) // 2
+    return where(
+        _of("lt", x, number(curve.knots[middle])), _branches(curve, x, low, middle), _branches(curve, x, middle, high)
+    )
