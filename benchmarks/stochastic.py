@@ -1,4 +1,7 @@
-"""Exact stochastic runs against libRoadRunner's Gillespie solver, one thread each. Only compart's time has its compiling."""
+"""Exact stochastic runs against libRoadRunner's Gillespie solver, one thread each.
+
+Our time includes compiling, and the mean and spread. The peer's includes neither.
+"""
 
 import tempfile
 from pathlib import Path
@@ -8,7 +11,7 @@ from timing import call
 
 import compartment as cm
 
-MODELS = {"sir": 10_000, "seir": 5_000, "two_ages": 5_000}
+MODELS = {"sir": 10_000, "seir": 50, "two_ages": 10_000}
 
 
 def peer_runs(peer, end, rows, runs):

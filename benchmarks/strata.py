@@ -1,18 +1,21 @@
-"""An SEIR of 16 ages in linked patches, against a plain run of a small model."""
+"""An SEIR of 16 ages in linked patches, against a plain run of a small model.
 
+Its argument is a labelled contact matrix for the ages 0-4, 5-9, ..., 75+, such as one of Prem et al. (2021).
+"""
+
+import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 from timing import command
 
-AGES = [f"a{n}" for n in range(16)]
+AGES = [f"{n}-{n + 4}" for n in range(0, 75, 5)] + ["75+"]
 
 
 def spec(count):
-    """Every age meets every other, mostly its own, and people travel round a ring of patches."""
+    """People travel round a ring of patches."""
     patches = [f"p{n}" for n in range(count)]
-    rows = (", ".join(f"{b}: {3 / (1 + abs(i - j)):.4f}" for j, b in enumerate(AGES)) for i in range(len(AGES)))
-    contacts = ", ".join(f"{a}: {{{row}}}" for a, row in zip(AGES, rows, strict=True))
     ring = zip(patches, [*patches[1:], patches[0]], strict=True)
     return "\n".join(
         [
@@ -20,7 +23,7 @@ def spec(count):
             "compartments:",
             *(f"  {name}[age, patch]: {value}" for name, value in zip("SEIR", (1000, 0, 1, 0), strict=True)),
             "populations:\n  N[age, patch]: [S, E, I, R]",
-            f"parameters:\n  q: 0.03\n  sigma: 0.25\n  gamma: 0.2\n  m: 0.01\n  C[age, age]: {{{contacts}}}",
+            "parameters:\n  q: 0.03\n  sigma: 0.25\n  gamma: 0.2\n  m: 0.01\n  C[age, age]: {file: contacts.csv}",
             "forces:\n  lambda[age, patch]: q * sum(C[age, j] * I[j, patch] / N[j, patch] for j in age)",
             "flows:",
             "  - S[age, patch] -> E[age, patch]: lambda[age, patch]",
@@ -35,6 +38,7 @@ def spec(count):
 if __name__ == "__main__":
     run = command("run", "enagi2019")[0]
     with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(sys.argv[1], Path(folder, "contacts.csv"))
         path = Path(folder, "patches.yaml")
         for patches in (10, 100):
             path.write_text(spec(patches))

@@ -86,7 +86,7 @@ def find_disease_free(model: Model) -> DiseaseFree:
     if not model.infected:
         raise NoAnswerError.of(
             Code.NO_INFECTION,
-            "No flow passes infection on, so the model has no disease-free equilibrium or R0.",
+            "No flow was found to pass infection on, so no disease-free equilibrium or R0 is given.",
             "If it should, put the force of infection under forces, or list the compartments under infected.",
         )
     uninfected, index = Uninfected(model), model.system.index

@@ -101,13 +101,13 @@ def stochastic(
         if model.infection.flows:
             problems.add(Code.NO_VALUE, f"The chance of early extinction is not given. {error.reason}")
     plan = _Plan(model, theory, problems)
-    summary = _Summary(len(plan.names), plan.rows)
+    summary = _Summary(runs, len(plan.times), len(plan.recorded))
     outputs: dict[str, list[Array]] = {text: [] for text in plan.outputs}
     fates, fault = np.zeros(2), None
     with closing(Simulator(model, plan.wanted, plan.times, tau).chunks(runs, seed, threads or cores())) as chunks:
         for chunk in chunks:
             fault = fault or chunk.fault
-            summary.add(chunk.records[..., ~chunk.failed])
+            summary.add(chunk.records.T[~chunk.failed] if chunk.fault else chunk.records.T)
             fates += plan.fates(chunk)[:, ~chunk.failed].sum(axis=1)
             for text, values in plan.measure(chunk).items():
                 outputs[text].append(values[~chunk.failed])
@@ -121,8 +121,8 @@ def stochastic(
         chance, undecided = (fates / summary.count).tolist()
         extinction = Extinction(chance, math.sqrt(chance * (1 - chance) / summary.count), undecided, theory.chance)
     sd = np.sqrt(summary.squares / (summary.count - 1)) if summary.count > 1 else summary.squares * np.nan
-    paths = np.concatenate(summary.kept, axis=2).transpose(0, 2, 1)
-    means, sds, kept = (dict(zip(plan.names, rows, strict=True)) for rows in (summary.mean, sd, paths))
+    tables = (summary.mean, sd, summary.kept[: summary.count])
+    means, sds, kept = ({text: x[..., plan.rows, n] for n, text in enumerate(plan.names)} for x in tables)
     measured = {text: np.concatenate(parts) for text, parts in outputs.items()}
     time, failed = plan.times[plan.rows], runs - summary.count
     return Stochastic(model, runs, failed, tau, time, means, sds, kept, measured, extinction, problems.in_order())
@@ -131,21 +131,19 @@ def stochastic(
 class _Summary:
     """A running mean and sum of squares, merged chunk by chunk (Chan, Golub and LeVeque 1979), and the first paths."""
 
-    def __init__(self, series: int, rows: Array) -> None:
-        self.series, self.rows, self.count = series, rows, 0
-        self.mean, self.squares = np.zeros((series, len(rows))), np.zeros((series, len(rows)))
-        self.kept: list[Array] = []
+    def __init__(self, runs: int, times: int, series: int) -> None:
+        self.count, self.mean, self.squares = 0, np.zeros((times, series)), np.zeros((times, series))
+        self.kept = np.empty((min(runs, 1 + _MAX_KEPT // self.mean.size), times, series))
 
-    def add(self, records: Array) -> None:
-        if size := records.shape[2]:
-            values = records[: self.series, self.rows]
+    def add(self, values: Array) -> None:
+        if size := len(values):
             with np.errstate(invalid="ignore"):
-                mean = values.mean(axis=2)
-                shift, total = mean - self.mean, self.count + size
-                self.squares += ((values - mean[..., None]) ** 2).sum(axis=2) + shift**2 * self.count * size / total
+                mean = values.mean(axis=0)
+                off, shift, total = values - mean, mean - self.mean, self.count + size
+                self.squares += np.einsum("rts,rts->ts", off, off) + shift**2 * self.count * size / total
                 self.mean += shift * size / total
-            self.kept += [values] * (self.count * self.mean.size < _MAX_KEPT)
-            self.count = total
+            room = self.kept[self.count : total]
+            room[:], self.count = values[: len(room)], total
 
 
 class _Plan:
@@ -169,7 +167,7 @@ class _Plan:
         self.calls = [call for call in self.known if call.value in _RANDOM]
         grid = output_times(model.time)
         self.times = np.unique([*grid, *(self.known[call] for call in self.calls)])
-        self.rows = np.searchsorted(self.times, grid)
+        self.rows = np.searchsorted(self.times, grid) if len(grid) < len(self.times) else slice(None)
         self.recorded = [*(system.inline(name(text)) for text in self.names), *self._arguments("final", "at")]
         maxima, totals = self._arguments("peak", "peak_time"), self._arguments("total")
         self.labels = [x.value for x in totals if x.op == "label"]

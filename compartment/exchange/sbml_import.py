@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
@@ -36,13 +36,29 @@ class Imported:
 def import_sbml(file: str | os.PathLike[str]) -> Imported:
     """Raises InputError, naming each construct, if a spec cannot carry the model."""
     writer = _Writer(Meaning(Document(Path(file))))
-    text = writer.text(Path(file))
+    text = writer.text(Path(file), writer.remarks)
     try:
         model = loads(text, f"the spec made from {Path(file).name}")
     except InputError as error:
         hint = "A spec cannot hold this model as it stands."
         raise InputError(*(replace(p, kind=Code.UNSUPPORTED, hint=hint) for p in error.problems)) from None
+    if not model.infected and not writer.own and (by_terms := _by_terms(writer, Path(file), model)):
+        return by_terms
     return Imported(text, model, tuple(Problem(Code.NOT_CARRIED, remark) for remark in writer.remarks))
+
+
+def _by_terms(writer: _Writer, file: Path, model: Model) -> Imported | None:
+    """Some files hold equations cut into reactions of one end each. Their terms may still show the infection."""
+    flows = model.system.flows
+    if any(f.sources and f.targets for f in flows) or all(f.written.op != "add" for f in flows):
+        return None
+    equations = {c: add(*(multiply(f.changes.get(c, ZERO), f.written_flux) for f in flows)) for c in model.compartments}
+    remarks = [*writer.remarks, "No reaction links two species, so they are written as equations, whose terms do."]
+    text = writer.text(file, remarks, equations)
+    recovered = loads(text, model.spec.file)
+    return (
+        Imported(text, recovered, tuple(Problem(Code.NOT_CARRIED, x) for x in remarks)) if recovered.infected else None
+    )
 
 
 def _quoted(text: str) -> str:
@@ -137,14 +153,14 @@ class _Writer:
             else:
                 yield f"{self._name(key)}: {value}" + f"  # {_quoted(title)}" * bool(title)
 
-    def text(self, file: Path) -> str:
+    def text(self, file: Path, remarks: list[str], equations: Mapping[str, Expr] | None = None) -> str:
         meaning, model, own = self.meaning, self.meaning.model, self.own
         states = {key: self.starts[key] for key in meaning.compartments} or {meaning.fresh("nothing"): ZERO}
         sums = {key: x for key, x in self.definitions.items() if _is_a_sum_of(x, states)}
         forces = {key: x for key, x in self.definitions.items() if key in own.get("forces", "").split()}
         flows = [line for key, reaction in self.reactions.items() for line in self._flows(key, reaction)]
         flows += [f"- -> {self._name(key)}: {self._formula(expr)}" for key, expr in self.inflows.items()]
-        sections = {
+        sections: dict[str, Iterable[str]] = {
             "compartments": self._entries(states, "initial"),
             "populations": (f"{self._name(k)}: [{', '.join(map(self._name, names_in(x)))}]" for k, x in sums.items()),
             "parameters": self._entries({k: x for k, x in self.starts.items() if k not in states}, "value"),
@@ -154,8 +170,10 @@ class _Writer:
             "infected": (f"- {_quoted(self._name(key))}" for key in own.get("infected", "").split()),
             "events": (line for event in self.events for line in self._event_lines(*event)),
         }
+        if equations:
+            sections["flows"], sections["equations"] = [], [f"{c}: {_quoted(as_text(x))}" for c, x in equations.items()]
         lines = ["# From SBML. Each species holds its amount; units and annotations are not carried over."]
-        lines += [f"# {_quoted(remark).strip(chr(34))}" for remark in self.remarks]
+        lines += [f"# {_quoted(remark).strip(chr(34))}" for remark in remarks]
         lines += [f"name: {_quoted(model.getName() or model.getId() or file.stem)}", f"source: {_quoted(file.name)}"]
         for key, entries in sections.items():
             if body := [f"  {line}" for line in entries]:

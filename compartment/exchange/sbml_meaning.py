@@ -178,7 +178,7 @@ class Meaning:
 
 
 def cancelled(expr: Expr) -> Expr:
-    """V * k * (S/V) is k*S. Only names cancel, and only in the outermost products."""
+    """V*k*(S/V) is k*S, and V*(S/V + I/V) is S + I. Only names cancel."""
     if expr.op in ("add", "neg"):
         return (add if expr.op == "add" else negate)(*map(cancelled, expr.args))
     if expr.op != "mul":
@@ -188,4 +188,10 @@ def cancelled(expr: Expr) -> Expr:
         if invert(factor) in factors:
             factors.remove(factor)
             factors.remove(invert(factor))
+            continue
+        for total in (f for f in factors if f.op == "add"):
+            if all(invert(factor) in factors_of(x.args[0] if x.op == "neg" else x) for x in total.args):
+                factors[factors.index(total)] = add(*(cancelled(multiply(factor, term)) for term in total.args))
+                factors.remove(factor)
+                break
     return multiply(*factors)

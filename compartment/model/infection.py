@@ -207,7 +207,9 @@ class _Tracer:
 
     def never_infected(self, graph: nx.DiGraph, contacts: list[_Contact], supplied: set[str]) -> set[str]:
         targets = {t for contact in contacts for t in contact.targets}
-        diseased = targets.union(*(contact.infectious for contact in contacts))
+        # Those who are born into a class that no contact fills are not diseased, even if they act on others.
+        born = {s for contact in contacts for s in contact.sources if s in supplied} - targets
+        diseased = targets.union(*(contact.infectious for contact in contacts)) - born
         healthy = graph.subgraph(set(graph) - diseased)
         fed = _upstream(healthy.reverse(copy=False), supplied - diseased)
         after_infection = _upstream(graph.reverse(copy=False), targets)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import permutations
 from typing import NamedTuple
 
 from compartment.expression.algebra import substitute
@@ -96,6 +97,10 @@ class _Recovery:
         own = sorted((c for c in losers if self.vanishes(state, c)), key=lambda c: -self.values[name(c)])
         # A loss that goes on when its compartment is empty is a flow only if one gain mirrors it.
         mirrored = [c for c in losers if not own and {m: -x for m, x in group[c].items()} in group.values()]
+        # Two that both lose in a meeting may also pass a term between them, as predator and prey do.
+        for source, target in permutations(own, 2):
+            for m in [m for m, x in group[target].items() if x > 0 and group[source].get(m) == -x]:
+                self.move(state, source, target, m, group[target][m])
         for source in own or mirrored:
             others = [c for c in group if c != source and c not in own]
             gains = summed(item for c in others for item in group[c].items())

@@ -88,11 +88,12 @@ class Function:
         self.module, self.name, self.parameters = module, name, parameters
         self.real, self.whole, self.mask = module.real, module.whole, module.mask
         self.lines: list[str] = []
+        self.linkage = ""
         self._names = count()
 
     def __str__(self) -> str:
         head = ", ".join(f"{kind} %{name}" for name, kind in self.parameters.items())
-        return "\n".join([f"define void @{self.name}({head}) #0 {{", *self.lines, "ret void", "}"])
+        return "\n".join([f"define {self.linkage}void @{self.name}({head}) #0 {{", *self.lines, "ret void", "}"])
 
     def do(self, instruction: str) -> str:
         register = f"%r{next(self._names)}"
@@ -254,7 +255,7 @@ def native_width() -> int:
     return 8 if features.get("avx512f") else 4 if features.get("avx") else 2
 
 
-def compile_function(function: Function) -> Any:
+def compile_function(function: Function, optimise: bool = False) -> Any:
     """Machine code for the function and its module. Calling it releases the interpreter's lock."""
     with _LOCK:
         llvm, name, features = _processor()
@@ -262,6 +263,9 @@ def compile_function(function: Function) -> Any:
         machine = target.create_target_machine(cpu=name, features=features.flatten(), opt=2, jit=True)
         module = llvm.parse_assembly(str(function.module))
         module.verify()
+        if optimise:
+            passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+            passes.getModulePassManager().run(module, passes)
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
     kinds: dict[str, Any] = {"i64": ctypes.c_int64, "double": ctypes.c_double, "ptr": ctypes.c_void_p}

@@ -18,7 +18,7 @@ from compartment.solve.stochastic.kernel import MAX_STEPS, Kernel, Status
 from compartment.solve.stochastic.leaping import LeapingKernel
 from compartment.solve.stochastic.process import JumpProcess, Wanted
 
-_CHUNK, _CHUNK_VALUES = 64, 2_000_000
+_CHUNK, _CHUNK_VALUES = 128, 2_000_000
 
 
 class Chunk(NamedTuple):
@@ -38,7 +38,7 @@ class Simulator:
         self.model, self.wanted, self.times, self.leaping = model, wanted, np.ascontiguousarray(times), leaping
         self.process = process = JumpProcess(model, wanted)
         kernel = (LeapingKernel if leaping else Kernel)(process)
-        self.function = compile_function(kernel.build().function)
+        self.function = compile_function(kernel.build().function, optimise=kernel.is_small)
         firsts = (kernel.heights, kernel.peak_times, kernel.integrals, process.tallies)
         self.sizes = [len(group) for group in (wanted.maxima, wanted.maxima, wanted.integrands, wanted.counted)]
         slots = [first + place for first, size in zip(firsts, self.sizes, strict=True) for place in range(size)]
@@ -84,7 +84,7 @@ class Simulator:
             hint = "Shorten the run with --until" + ("." if self.leaping else ", or leap with --tau.")
             raise NoAnswerError.of(Code.RUN_FAILED, message, hint)
         first = int(np.argmax(status != 0))
-        fault = self._fault(Status(int(status[first])), int(culprits[first]), times[first])
+        fault = self._fault(Status(int(status[first])), int(culprits[first].view(np.int64)), times[first])
         return Chunk(records.T, heights, peak_times, integrals, tallies, status != 0, fault)
 
     def _fault(self, status: Status, culprit: int, time: float) -> Problem | None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from enum import IntEnum
+from itertools import accumulate, pairwise
 
 from compartment.solve.ir import Module
 from compartment.solve.stochastic import draws
@@ -17,6 +18,7 @@ from compartment.solve.stochastic.scalars import Cells, Code, Value
 
 MAX_STEPS = 300_000_000
 _MAX_CASCADE = 200
+_UNROLLED = 24
 _ROUNDING = 1e-9
 _FINEST = 2e-14
 
@@ -32,8 +34,9 @@ class Kernel:
         self.process, self.module, wanted = process, Module(0), process.wanted
         self.flows, span = len(process.rates), process.model.time
         self.finest = _FINEST * max(abs(span.start), abs(span.end))
+        self.is_small = self.flows <= _UNROLLED
         reserve = process.reserve
-        self.status, self.culprit, self.steps, self.output, self.chosen, self.carry = (reserve() for _ in range(6))
+        self.status, self.culprit, self.steps, self.chosen, self.carry = (reserve() for _ in range(5))
         self.total, self.most, self.slack, self.restless = (reserve() for _ in range(4))
         self.width = reserve(1, [span.end - span.start])
         self.heights = reserve(len(wanted.maxima), [-math.inf] * len(wanted.maxima))
@@ -54,7 +57,7 @@ class Kernel:
 
         def going() -> Value:
             cancel = Value(code, code.function.do("load volatile i64, ptr %cancel"), "i64")
-            return (counts[self.output] < outputs) & work[self.status].equals(0) & cancel.equals(0)
+            return work[self.status].equals(0) & cancel.equals(0)
 
         with code.loop(0, runs) as run:
             with code.loop(0, process.size) as slot:
@@ -62,20 +65,17 @@ class Kernel:
             for word in range(4):
                 counts[draws.GENERATOR + word] = Cells(code, "%seeds", "i64")[run * 4 + word]
             code.call(self.settle)
-            with code.repeat(going):
-                stop = times[counts[self.output]]
-                due = work[process.time] >= stop
-                with code.when(due):
-                    code.assign(self.values, process.wanted.recorded, process.slots)
-                    first = (run * outputs + counts[self.output]) * len(process.wanted.recorded)
-                    with code.loop(0, len(process.wanted.recorded)) as place:
-                        records[first + place] = work[place + self.values]
-                    counts[self.output] += 1
-                with code.when(~due):
+            with code.loop(0, outputs) as output:
+                stop = times[output]
+                with code.repeat(lambda: going() & (work[process.time] < stop)):
                     self.step(code, self._horizon(code, stop) if process.is_timed else stop)
                     work[self.steps] += 1
                     with code.when(work[self.steps] > MAX_STEPS):
                         work[self.status] = Status.TOO_LONG
+                code.assign(self.values, process.wanted.recorded, process.slots)
+                first = (run * outputs + output) * len(process.wanted.recorded)
+                with code.loop(0, len(process.wanted.recorded)) as place:
+                    records[first + place] = work[place + self.values]
             with code.loop(0, keep) as place:
                 ends[run * keep + place] = work[Cells(code, "%kept", "i64")[place]]
         return code
@@ -95,8 +95,22 @@ class Kernel:
         with code.when(jumps):
             share = draws.uniform(code) * most
             with code.when(share < work[self.total]):
-                self.jump(code, self.choose(code, self.rates, share), code.number(1))
+                self._jump_at(code, share)
         code.call(self.settle)
+
+    def _jump_at(self, code: Code, share: Value) -> None:
+        work, rows = code.work, self.process.rows
+        if not self.is_small:
+            self.jump(code, self.choose(code, self.rates, share), code.number(1))
+            return
+        # With no branch to guess wrong, and no address that depends on the draw.
+        past = [carry <= share for carry in accumulate(work[self.rates + flow] for flow in range(self.flows - 1))]
+        for slot in dict.fromkeys(slot for row in rows for slot in row):
+            amount = code.number(rows[0].get(slot, 0))
+            for beyond, (before, row) in zip(past, pairwise(rows), strict=True):
+                if row.get(slot) != before.get(slot):
+                    amount = beyond.choose(code.number(row.get(slot, 0)), amount)
+            work[slot] += amount
 
     def choose(self, code: Code, rates: int, share: Value) -> Value:
         """The flow in whose part of the total the share falls. Sums run as they did for the total, so one is found."""
@@ -123,15 +137,26 @@ class Kernel:
         code = Code(self.module, "rates")
         work = code.work
         code.assign(self.rates, self.process.rates, self.process.slots)
+        work[self.total], work[self.carry] = 0, 0
+        for flow in code.each(self.flows, self.is_small):
+            rate = work[flow + self.rates]
+            work[self.total] += rate
+            work[self.carry] += rate.apply("abs")
+        # The two sums agree only if every rate is sound, and that one test is all that most steps pay.
+        with code.when(~(work[self.carry] - work[self.total]).equals(0)):
+            self._check_each_rate(code)
+        return code
+
+    def _check_each_rate(self, code: Code) -> None:
+        work, counts = code.work, code.counts
         work[self.total] = 0
-        with code.loop(0, self.flows) as flow:
+        for flow in code.each(self.flows, self.is_small):
             rate = work[flow + self.rates]
             with code.when(~((rate >= 0) & (rate < math.inf))):
                 work[flow + self.rates] = 0
                 with code.when(~((rate > -_ROUNDING) & (rate < 0))):
-                    work[self.status], work[self.culprit] = Status.BAD_RATE, flow.real()
+                    work[self.status], counts[self.culprit] = Status.BAD_RATE, flow
             work[self.total] += work[flow + self.rates]
-        return code
 
     def _horizon(self, code: Code, stop: Value) -> Value:
         """How far ahead no condition of time can change, and the bounds on the rates are close."""
@@ -155,7 +180,7 @@ class Kernel:
         work, process = code.work, self.process
         code.assign(self.lows, [bound for pair in zip(*process.bounds, strict=True) for bound in pair], process.slots)
         work[self.most] = 0
-        with code.loop(0, self.flows) as flow:
+        for flow in code.each(self.flows, self.is_small):
             low, high = work[flow + self.lows], work[flow + self.highs]
             work[self.most] += high.apply("max", 0)
             work[self.slack] += ((high - low * 1.1) * duration).apply("max", 0) + (~(high < math.inf)).real()
@@ -191,7 +216,7 @@ class Kernel:
             carry = carry + value - work[process.slots[leaf]] if is_count else carry
         work[self.restless] = 1
         with code.when(~sound):
-            work[self.status], work[self.culprit] = Status.BAD_EVENT, place
+            work[self.status], code.counts[self.culprit] = Status.BAD_EVENT, place
 
     def _watch_maxima(self, code: Code) -> None:
         work, process = code.work, self.process

@@ -18,6 +18,7 @@ from compartment.model.triggers import changing
 from compartment.problems import Code, InputError, Problems
 from compartment.solve.events import tests_in
 from compartment.solve.stochastic import draws
+from compartment.solve.stochastic.scalars import SMALLEST_WORKSPACE
 
 # The end of the stretch of time over which rates are bounded.
 HORIZON = name(" horizon")
@@ -77,7 +78,9 @@ class JumpProcess:
     def _tabulate(self) -> None:
         """``tables`` has where each flow's entries begin, then each entry's slot. Their amounts are at ``amounts``."""
         system = self.model.system
-        rows = [{self.states + system.index[c]: amount for c, amount in jump.items()} for jump in self.jumps]
+        self.rows = rows = [
+            {self.states + system.index[c]: amount for c, amount in jump.items()} for jump in self.jumps
+        ]
         by_flow = dict(zip(system.flows, rows, strict=True))
         for place, group in enumerate(self.wanted.counted):
             for flow in group:
@@ -89,7 +92,7 @@ class JumpProcess:
 
     def workspace(self) -> Array:
         """As each run starts."""
-        work = np.zeros(self.size)
+        work = np.zeros(max(self.size, SMALLEST_WORKSPACE))
         work[list(self.fixed)] = list(self.fixed.values())
         return work
 

@@ -11,9 +11,11 @@ from compartment.expression.numeric import as_float
 from compartment.expression.tree import Expr, walk
 from compartment.solve.ir import Function, Module
 
+SMALLEST_WORKSPACE = 8192
 _PER_FUNCTION = 100
 # Every function takes the same two arrays: a run's workspace, and the tables that all runs share.
-_ARGUMENTS = {"work": "ptr noalias", "tables": "ptr noalias"}
+# The attributes let LLVM keep the slots of a small model in registers.
+_ARGUMENTS = {"work": f"ptr noalias writable dereferenceable({8 * SMALLEST_WORKSPACE})", "tables": "ptr noalias"}
 
 
 def _operator(on_reals: str, on_integers: str, kind: str = "") -> Callable[[Value, Any], Value]:
@@ -54,7 +56,10 @@ class Value:
         return Value(self.code, self.code.function.do(line), then.kind)
 
     def real(self) -> Value:
-        return Value(self.code, self.code.function.do(f"uitofp {self.kind} {self.register} to double"))
+        return Value(
+            self.code,
+            self.code.function.do(f"{'u' if self.kind == 'i1' else 's'}itofp {self.kind} {self.register} to double"),
+        )
 
 
 class Cells:
@@ -78,6 +83,7 @@ class Code:
 
     def __init__(self, module: Module, name: str, **more: str) -> None:
         self.function: Function = module.function(name, **_ARGUMENTS, **more)
+        self.function.linkage = "" if more else "private "
         self.work, self.counts, self.tables = (
             Cells(self, "%work"),
             Cells(self, "%work", "i64"),
@@ -105,6 +111,14 @@ class Code:
     def loop(self, first: Value | int, end: Value | int) -> Iterator[Value]:
         with self.function.loop(self.literal(first, "i64"), self.literal(end, "i64")) as index:
             yield Value(self, index, "i64")
+
+    def each(self, count: int, unrolled: bool) -> Iterator[Any]:
+        """Numbers, for code that is written out for each, or else the one index of a loop."""
+        if unrolled:
+            yield from range(count)
+        else:
+            with self.loop(0, count) as index:
+                yield index
 
     def copy(self, source: int, target: int, count: int) -> None:
         with self.loop(0, count) as place:
