@@ -54,7 +54,7 @@ def test_changing_rates_are_taken_at_the_start_with_a_warning():
         (build("S: 9, I: 1", "", "S -> I: 0.1*I"), "W503", "never ends"),
         (build("S: 9, I: 1", "", "S -> I: 0.1*sqrt(I)", "I -> S: 1"), "W503", "no finite slope"),
         (sir("R -> I: 0.1", "N ->: 0.01", "-> S: 1", more="infected: [I]"), "W503", "R is not among the infected"),
-        (build("A: 9, B: 1", "", "A -> B: 0.1"), "W501", "No flow passes infection"),
+        (build("A: 9, B: 1", "", "A -> B: 0.1"), "W501", "No flow was found to pass infection"),
     ],
 )
 def test_without_an_r0_the_model_still_runs_and_says_why(model, code, words):
