@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from compartment.analysis.audit import audit
     from compartment.analysis.bifurcation import bifurcation
     from compartment.analysis.compare import compare
+    from compartment.analysis.control import control
     from compartment.analysis.effective import effective_reproduction_number
     from compartment.analysis.ensemble import ensemble
     from compartment.analysis.equations import equations
     from compartment.analysis.equilibria import equilibria
+    from compartment.analysis.fit import fit
     from compartment.analysis.proportions import proportions
     from compartment.analysis.quantities import measure
     from compartment.analysis.reproduction import disease_free_equilibrium, reproduction_number
@@ -42,10 +44,12 @@ _MODULES = {
     "analysis.audit": ["audit"],
     "analysis.bifurcation": ["bifurcation"],
     "analysis.compare": ["compare"],
+    "analysis.control": ["control"],
     "analysis.effective": ["effective_reproduction_number"],
     "analysis.ensemble": ["ensemble"],
     "analysis.equations": ["equations"],
     "analysis.equilibria": ["equilibria"],
+    "analysis.fit": ["fit"],
     "analysis.proportions": ["proportions"],
     "analysis.quantities": ["measure"],
     "analysis.reproduction": ["disease_free_equilibrium", "reproduction_number"],
@@ -76,6 +80,7 @@ __all__ = [
     "audit",
     "bifurcation",
     "compare",
+    "control",
     "diagram",
     "disease_free_equilibrium",
     "effective_reproduction_number",
@@ -83,6 +88,7 @@ __all__ = [
     "equations",
     "equilibria",
     "export",
+    "fit",
     "import_sbml",
     "jacobian",
     "load",

@@ -82,6 +82,11 @@ outputs:
   recovered_people_day_10: at(R_H, 10)
   infected_mosquitoes_day_10: at(I_A, 10)
 
+# Not in the paper, which compares fixed levels. The weights are examples.
+control:
+  vary: {u_1: [0, 0.75], u_2: [0, 0.7]}
+  minimize: I_H + I_A + 500*u_1^2 + 500*u_2^2
+
 claims:
   - where: Equation 3.25
     that: series(S_H, 1) == Lambda_H - (beta*epsilon*phi + phi_1)*at(I_H, 0) - mu_H - at(S_H, 0)

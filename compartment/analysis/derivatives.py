@@ -6,7 +6,6 @@ and trajectories by their sensitivity equations.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -23,7 +22,7 @@ from compartment.model.system import System
 from compartment.problems import Code, NoAnswerError
 from compartment.solve.simulation import solve
 from compartment.solve.trajectory import Trajectory
-from compartment.spec.records import Arrow, Compartment, Formula, Parameter
+from compartment.spec.records import Formula
 
 _DIFFERENCE_STEP = 1e-4
 
@@ -65,24 +64,9 @@ def _shadow(leaf: Expr) -> Expr:
 @lru_cache(maxsize=8)
 def _with_sensitivities(system: System) -> System:
     """The system, and after it the equations of each compartment's sensitivity."""
-    spec, nowhere = system.spec, next(iter(system.spec.compartments.values())).position
     slopes = directional(system.derivatives, {leaf: _shadow(leaf) for leaf in (*system.states, *system.parameters)})
-    pairs = zip(system.states, slopes, strict=True)
-    arrows = [Arrow((), ((_shadow(state).value, ONE),), Formula(slope), False, nowhere) for state, slope in pairs]
-    return System(
-        replace(
-            spec,
-            compartments={
-                **spec.compartments,
-                **{_shadow(s).value: Compartment(Formula(ZERO), nowhere) for s in system.states},
-            },
-            parameters={
-                **spec.parameters,
-                **{_shadow(p).value: Parameter(Formula(ZERO), nowhere) for p in system.parameters},
-            },
-            arrows=(*spec.arrows, *arrows),
-        )
-    )
+    shadows = dict(zip(map(_shadow, system.states), slopes, strict=True))
+    return system.with_inflows(shadows, list(map(_shadow, system.parameters)))
 
 
 class _Tangent:

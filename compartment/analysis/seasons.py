@@ -107,10 +107,7 @@ def averaged_model(model: Model, period: float) -> Model:
     # Forces keep their names, by which new infections are known.
     numbers = {node: mean for node, mean in numbers.items() if node.op != "name"}
     arrows = tuple(replace(arrow, value=constant(arrow.value)) for arrow in spec.arrows)
-    averaged = System(replace(spec, definitions=definitions, arrows=arrows))
-    twins = dict(zip(system.flows, averaged.flows, strict=True))
-    infection = replace(model.infection, flows={twins[flow]: causes for flow, causes in model.infection.flows.items()})
-    return replace(model, system=averaged, infection=infection, unapplied=None)
+    return model.on(System(replace(spec, definitions=definitions, arrows=arrows)))
 
 
 def seasonal_threshold(

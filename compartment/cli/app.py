@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from compartment import __version__
-from compartment.cli import approximations, auditing, authoring, exchanging, running, studies, thresholds
+from compartment.cli import approximations, auditing, authoring, deciding, exchanging, running, studies, thresholds
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import guarded
 
@@ -30,6 +30,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "bifurcation": thresholds.bifurcation,
     },
     "Compare and rank": {"compare": studies.compare, "sweep": studies.sweep, "sensitivity": studies.sensitivity},
+    "Fit and control": {"fit": deciding.fit, "control": deciding.control},
     "Check a paper": {"audit": auditing.audit, "report": auditing.report, "flows": auditing.flows},
     "Use other tools": {"import": exchanging.import_sbml, "export": exchanging.export},
     "Write a spec": {

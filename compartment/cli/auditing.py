@@ -22,11 +22,21 @@ def audit(shared: opt.Shared, spec: opt.Spec, latex: opt.Latex = False) -> None:
         raise typer.Exit(1)
 
 
-def report(shared: opt.Shared, spec: opt.Spec, file: Output = None) -> None:
+def report(
+    shared: opt.Shared,
+    spec: opt.Spec,
+    file: Output = None,
+    data: Annotated[Path | None, typer.Option("--data", metavar="FILE", help="Data for the fit section.")] = None,
+) -> None:
     """Write the whole analysis as .html or .tex."""
     model = shared.model(spec)
     path = (shared.out or Path()) / file if file else (shared.out or results_folder(model)) / "report.html"
-    announce(cm.report(model, path) if file or shared.out or not shared.as_json else [], model.problems, shared.as_json)
+    fit = cm.fit(model, data, seed=shared.seed) if data else None
+    announce(
+        cm.report(model, path, fit=fit) if file or shared.out or not shared.as_json else [],
+        model.problems,
+        shared.as_json,
+    )
 
 
 def flows(spec: opt.Spec, file: Output = None, as_json: opt.Json = False) -> None:

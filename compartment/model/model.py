@@ -153,6 +153,14 @@ class Model(Result):
         unapplied = self.unapplied and self.unapplied.changed(changes)
         return replace(self, settings=overridden(self.settings, changes), unapplied=unapplied)._checked()
 
+    def on(self, system: System) -> Model:
+        """This model on a system whose flows match its own, one for one."""
+        twins = dict(zip(self.system.flows, system.flows, strict=True))
+        infection = replace(
+            self.infection, flows={twins[flow]: causes for flow, causes in self.infection.flows.items()}
+        )
+        return replace(self, system=system, infection=infection, unapplied=None)
+
     def resolved(self, free: frozenset[str] = frozenset()) -> dict[str, Expr]:
         """Each parameter and initial value, written out until only the ``free`` names are left."""
         return resolved(self.settings, free)

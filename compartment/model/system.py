@@ -12,7 +12,7 @@ from compartment.expression.algebra import add, multiply, negate, substitute
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
 from compartment.problems import Position
-from compartment.spec.records import Arrow, Spec
+from compartment.spec.records import Arrow, Compartment, Formula, Parameter, Spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +77,21 @@ class System:
             for compartment, change in flow.changes.items():
                 terms[compartment].append(multiply(change, flow.flux))
         return tuple(add(*parts) for parts in terms.values())
+
+    def with_inflows(self, slopes: Mapping[Expr, Expr], parameters: Sequence[Expr] = ()) -> System:
+        """This system and more compartments, each with the given derivative, such as sensitivities."""
+        spec, nowhere = self.spec, next(iter(self.spec.compartments.values())).position
+        return System(
+            replace(
+                spec,
+                compartments={**spec.compartments, **{x.value: Compartment(Formula(ZERO), nowhere) for x in slopes}},
+                parameters={**spec.parameters, **{x.value: Parameter(Formula(ZERO), nowhere) for x in parameters}},
+                arrows=(
+                    *spec.arrows,
+                    *(Arrow((), ((x.value, ONE),), Formula(y), False, nowhere) for x, y in slopes.items()),
+                ),
+            )
+        )
 
     def named_flux(self, flow_name: str) -> Expr:
         return add(*(flow.flux for flow in self.flows if flow.name == flow_name))

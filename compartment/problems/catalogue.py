@@ -248,6 +248,35 @@ class Code(Enum):
         "PRCC measures how steadily a quantity rises or falls with a parameter. Where it does both, a small "
         "PRCC does not mean a small effect. Sobol indices need no such assumption.",
     )
+    NOT_IDENTIFIABLE = (
+        "W507",
+        "The data do not determine a value",
+        "Either the values act only together, as in a product, or the likelihood stays high as far as the ranges "
+        "reach. The fit is still good, but such an estimate is one choice of many.",
+    )
+    ON_A_BOUND = (
+        "W508",
+        "An estimate sits on a bound",
+        "The best fit lies at the edge of the range, so the range and not the data set this value, and the "
+        "others make up for it.",
+    )
+    NOT_CONVERGED = (
+        "W509",
+        "The search did not converge",
+        "The optimiser stopped early, its starts ended far apart, or its answer failed a check. The numbers "
+        "are the best that were found, and a better answer may exist.",
+    )
+    FIT_CAVEAT = (
+        "W510",
+        "A fit or a comparison rests on an assumption",
+        "A range or a reporting interval was chosen for you, something was left out, or the residuals do not "
+        "look like the stated noise. The message says which.",
+    )
+    NO_CONTROL = (
+        "E511",
+        "No optimal control was found",
+        "No controls within their bounds keep the caps, the optimiser did not converge, or the model has events.",
+    )
     OPTION = (
         "E601",
         "An option or argument is wrong",

@@ -62,20 +62,20 @@ def plain(text: str, width: int = 60) -> str:
 
 
 def panels(
-    rows: int, columns: int, title: str, legend: float = 0.0, high: float = 2.1, margin: float = 0.0
+    rows: int, columns: int, title: str, legend: float = 0.0, high: float = 2.1, margin: float = 0.0, below: float = 0.0
 ) -> tuple[Picture, list[list[Axes]]]:
-    """A grid of axes, with ``legend`` inches kept free to the right of each, and ``margin`` of all.
+    """A grid of axes, with ``legend`` inches kept free to the right of each, ``margin`` of all, and ``below`` them.
 
     The margins are fixed, since a layout engine would draw everything twice.
     """
-    wide, left, below, above = (4.6 if columns == 1 else 3.1), 0.95, 0.55, 0.4
-    cell_width, cell_height = left + wide + legend + 0.15, below + high + above
-    width, height = columns * cell_width + margin, rows * cell_height + 0.3
+    wide, left, under, above = (4.6 if columns == 1 else 3.1), 0.95, 0.55, 0.4
+    cell_width, cell_height = left + wide + legend + 0.15, under + high + above
+    width, height = columns * cell_width + margin, rows * cell_height + 0.3 + below
     figure = Picture(figsize=(width, height))
     figure.suptitle(plain(title, int(11 * width)), y=1 - 0.1 / height, fontsize=11)
 
     def axes(row: int, column: int) -> Axes:
-        x, y = column * cell_width + left, (rows - 1 - row) * cell_height + below
+        x, y = column * cell_width + left, (rows - 1 - row) * cell_height + under + below
         return figure.add_axes((x / width, y / height, wide / width, high / height))
 
     return figure, [[axes(row, column) for column in range(columns)] for row in range(rows)]

@@ -53,8 +53,11 @@ class Simulation(PlottableResult):
 
 def simulate(model: Model) -> Simulation:
     """Solve the model over its time span. Raises NoAnswerError if it blows up or loses its value."""
-    trajectory = solve(model)
-    time = output_times(model.time)
+    return sampled(solve(model), output_times(model.time))
+
+
+def sampled(trajectory: Trajectory, time: Array) -> Simulation:
+    model = trajectory.model
     names = [*model.compartments, *model.spec.populations, *model.spec.definitions]
     names += [leaf.value for leaf in trajectory.changing if leaf.value in model.parameters]
     rows = trajectory.sample([model.system.inline(name(text)) for text in names], time)

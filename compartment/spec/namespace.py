@@ -100,6 +100,14 @@ class Namespace:
             raise InputError.of(Code.MISPLACED_NAME, message, hint, word.position)
         return word.text
 
+    def each(self, word: Scalar, *kinds: Kind) -> list[str]:
+        """As ``lookup``. A stratified name, bare or with its axes, gives every member."""
+        family, indices = split_member(word.text)
+        axes = self.strata.families.get(family)
+        if axes is None or (indices is not None and tuple(indices) != axes):
+            return [self.lookup(word, *kinds)]
+        return [self.lookup(replace(word, text=text), *kinds) for text, _, _ in self.strata.members(family)]
+
     def given(self, text: str, *kinds: Kind) -> str:
         """As ``lookup``, for a name from an option or an argument."""
         return self.lookup(Scalar.given(text, f"the {kinds[0]}"), *kinds)
@@ -132,7 +140,9 @@ class Namespace:
             where = scalar.part(error.token.offset, len(error.token.text)).position
             raise InputError.of(Code.EXPRESSION, error.cause, error.mend, where) from None
 
-    def formula(self, scalar: Scalar | None, problems: Problems, fixed: str = "") -> Formula:
+    def formula(
+        self, scalar: Scalar | None, problems: Problems, fixed: str = "", vocabulary: Vocabulary | None = None
+    ) -> Formula:
         """Read an expression; a faulty one is reported and stands as zero.
 
         ``fixed`` names a value that is set before the run, and so may use parameters only.
@@ -140,7 +150,7 @@ class Namespace:
         if scalar is None:
             return Formula(ZERO)
         with problems.caught():
-            parsed = self.parse(scalar, problems)
+            parsed = self.parse(scalar, problems, vocabulary)
             faults = [
                 fault
                 for node, token in parsed.tokens.items()
@@ -153,14 +163,18 @@ class Namespace:
 
     def _misuse(self, node: Expr, scalar: Scalar, offset: int, fixed: str) -> Problem | None:
         if node.op == "name" and node.value not in self.kinds:
-            return self.unknown(scalar.part(offset, len(node.value)), self.kinds)
+            word = scalar.part(offset, len(node.value))
+            if re.search(r"\b(new|total)\s*\(\s*$", scalar.text[:offset]):
+                problem = self.unknown(word, self.flows, "flow named")
+                return replace(problem, hint=f"{problem.hint} Name one with {{rate: ..., name: {node.value}}}.")
+            return self.unknown(word, self.kinds)
         if fixed and (node is TIME or (node.op == "name" and self.kinds[node.value] != Kind.PARAMETER)):
-            word, kind = ("t", "time") if node is TIME else (node.value, f"a {self.kinds[node.value]}")
+            text, kind = ("t", "time") if node is TIME else (node.value, f"a {self.kinds[node.value]}")
             return Problem(
                 Code.MISPLACED_NAME,
-                f"{fixed} may use parameters only, and {word} is {kind}.",
+                f"{fixed} may use parameters only, and {text} is {kind}.",
                 "A constant goes under parameters; what changes during the run goes under definitions.",
-                scalar.part(offset, len(word)).position,
+                scalar.part(offset, len(text)).position,
             )
         return None
 

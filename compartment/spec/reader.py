@@ -10,12 +10,14 @@ from compartment.expression.tree import TIME, ZERO, names_in, walk
 from compartment.problems import Code, InputError, Problems, listing
 from compartment.spec.arrows import read_arrows
 from compartment.spec.claims import read_claims
+from compartment.spec.controls import read_control
 from compartment.spec.declarations import Declared, declare_all
 from compartment.spec.events import read_events
+from compartment.spec.fitting import read_fit
 from compartment.spec.forcing import follows_a_table, read_forcing
 from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
-from compartment.spec.parameters import read_latex, read_parameter
+from compartment.spec.parameters import read_latex, read_parameter, read_range
 from compartment.spec.quantities import outputs_in, read_quantity
 from compartment.spec.records import Compartment, Definition, Formula, Parameter, Spec, TimeSpan
 from compartment.spec.schema import FORMAT, CompartmentEntry, Document, TimeEntry
@@ -47,6 +49,9 @@ def read_spec(text: str, file: str) -> Spec:
     scenarios = reader.scenarios()
     outputs = reader.outputs()
     claims = read_claims(document.claims, namespace, problems)
+    ranges = {key: x.range for key, x in parameters.items()} | {key: x.range for key, x in compartments.items()}
+    fit = read_fit(document.fit, ranges, namespace, problems)
+    control = read_control(document.control, namespace, problems)
     problems.raise_errors()
     return Spec(
         file=file,
@@ -67,6 +72,8 @@ def read_spec(text: str, file: str) -> Spec:
         scenarios=scenarios,
         outputs=outputs,
         claims=claims,
+        fit=fit,
+        control=control,
         warnings=problems.in_order(),
     )
 
@@ -132,6 +139,7 @@ class _Reader:
                 compartments[key.text] = Compartment(
                     initial=scope.formula(entry.initial, self.problems, fixed="An initial value"),
                     position=key.position,
+                    range=read_range(entry.range, scope, self.problems) if entry.range else None,
                     unit=text_of(entry.unit),
                     description=text_of(entry.description),
                     assumed=text_of(entry.assumed),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr
 from compartment.problems import Position, Problem, listing
+from compartment.spec.source import Scalar
 
 if TYPE_CHECKING:
     from compartment.spec.namespace import Namespace
@@ -32,6 +33,7 @@ class Distribution:
 class Compartment:
     initial: Formula
     position: Position
+    range: tuple[float, float] | None = None
     unit: str = ""
     description: str = ""
     assumed: str = ""
@@ -114,6 +116,51 @@ class Claim:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    range: tuple[float, float] | None
+    position: Position
+
+
+@dataclass(frozen=True)
+class Observation:
+    model: Formula
+    noise: str
+    interval: float | None
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    estimates: Mapping[str, Estimate]
+    observations: Mapping[str, Observation]
+    data: Scalar | None
+    start: Scalar | None
+
+
+@dataclass(frozen=True)
+class Cap:
+    """The comparison as written, and what must stay at or below zero."""
+
+    test: Expr
+    excess: Expr
+    position: Position
+
+
+@dataclass(frozen=True)
+class ControlPlan:
+    bounds: Mapping[str, tuple[float, float]]
+    running: Formula
+    final: Formula
+    caps: tuple[Cap, ...]
+    cost: Formula | None
+    infections: str
+    position: Position
+
+    @property
+    def exprs(self) -> list[Expr]:
+        return [*(x.expr for x in (self.running, self.final, self.cost) if x), *(cap.test for cap in self.caps)]
+
+
+@dataclass(frozen=True)
 class TimeSpan:
     start: float = 0.0
     end: float = 100.0
@@ -143,4 +190,6 @@ class Spec:
     scenarios: Mapping[str, Mapping[str, Formula]]
     outputs: Mapping[str, Formula]
     claims: tuple[Claim, ...]
+    fit: FitPlan | None
+    control: ControlPlan | None
     warnings: tuple[Problem, ...] = field(default=())

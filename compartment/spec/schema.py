@@ -19,6 +19,7 @@ def _node(kinds: Any, json: dict[str, Any]) -> tuple[Any, Any]:
 
 
 _VALUE = {"type": ["number", "string"]}
+_RANGE = {"type": "array", "items": _VALUE, "minItems": 2, "maxItems": 2}
 _NAMES = {"type": "array", "items": {"type": "string"}}
 
 
@@ -28,11 +29,14 @@ def _mapping(of: dict[str, Any]) -> dict[str, Any]:
 
 Value = Annotated[Scalar, *_node(Scalar, _VALUE)]
 Flag = Annotated[Scalar, *_node(Scalar, {"type": "boolean"})]
-Range = Annotated[Items, *_node(Items, {"type": "array", "items": _VALUE, "minItems": 2, "maxItems": 2})]
+Range = Annotated[Items, *_node(Items, _RANGE)]
 Names = Annotated[Node, *_node((Items, Scalar), _NAMES)]
 Times = Annotated[Node, *_node((Items, Scalar), {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}]})]
 Points = Annotated[Node, *_node((Table, Scalar), {"anyOf": [{"type": "string"}, _mapping(_VALUE)]})]
 Assignments = Annotated[Table, *_node(Table, _mapping(_VALUE))]
+Bounds = Annotated[Table, *_node(Table, _mapping(_RANGE))]
+Estimates = Annotated[Node, *_node((Items, Scalar, Table), {"anyOf": [_NAMES, _mapping(_RANGE)]})]
+Observations = Annotated[Table, *_node(Table, _mapping({"anyOf": [_VALUE, {"entry": "ObservationEntry"}]}))]
 
 
 class Section(BaseModel):
@@ -41,6 +45,7 @@ class Section(BaseModel):
 
 class CompartmentEntry(Section):
     initial: Value = Field(description="The value at the start. It may use parameters.")
+    range: Range | None = Field(None, description="[low, high], within which a fit estimates it.")
     unit: Value | None = Field(None, description="For the axis of its plot.")
     assumed: Value | None = Field(None, description="Why the initial value is not a cited one.")
     description: Value | None = None
@@ -99,6 +104,28 @@ class EventEntry(Section):
     name: Value | None = None
 
 
+class ObservationEntry(Section):
+    model: Value = Field(description="What the column measures, such as I or rho * new(onset).")
+    noise: Value | None = Field(None, description="normal, poisson or negative_binomial; normal when absent.")
+    interval: Value | None = Field(None, description="The reporting interval; the usual gap between rows when absent.")
+
+
+class FitEntry(Section):
+    estimate: Estimates = Field(description="[names], within their ranges; or name: [low, high]")
+    observe: Observations = Field(description="a column of the data: {model, noise}")
+    data: Value | None = Field(None, description="A CSV or Excel file beside the spec.")
+    start: Value | None = Field(None, description="The date of the model's start.")
+
+
+class ControlEntry(Section):
+    vary: Bounds = Field(description="parameter: [low, high]")
+    minimize: Value = Field(description="The cost per unit of time.")
+    at_end: Value | None = Field(None, description="A cost at the end time.")
+    subject_to: Times | None = Field(None, description="Caps that hold throughout, such as H <= 500.")
+    cost: Value | None = Field(None, description="The spending per unit of time, for cost-effectiveness.")
+    infections: Value | None = Field(None, description="The named flow whose total counts as infections.")
+
+
 class TimeEntry(Section):
     start: Value | None = None
     end: Value | None = None
@@ -124,6 +151,8 @@ Expressions = Annotated[Table, *_node(Table, _mapping(_VALUE) | _BY_LABEL)]
 Flows = Annotated[Node, *_node((Items, Table), {"type": "array", "items": _value_or(FlowEntry)})]
 Claims = Annotated[Items, *_node(Items, {"type": "array", "items": {"anyOf": [_VALUE, _entry(ClaimEntry)]}})]
 Events = Annotated[Items, *_node(Items, {"type": "array", "items": _entry(EventEntry)})]
+Fit = Annotated[Table, *_node(Table, _entry(FitEntry))]
+Control = Annotated[Table, *_node(Table, _entry(ControlEntry))]
 Time = Annotated[Table, *_node(Table, _entry(TimeEntry))]
 Scenarios = Annotated[Table, *_node(Table, _mapping(_mapping({"type": ["number", "string", "object"]})))]
 
@@ -149,6 +178,8 @@ class Document(Section):
     scenarios: Scenarios | None = Field(None, description="name: {parameter or compartment: value}")
     outputs: Expressions | None = Field(None, description="name: quantity, such as peak(I)")
     claims: Claims | None = Field(None, description="What a paper says, for compart audit.")
+    fit: Fit | None = Field(None, description="What to estimate from which data, for compart fit.")
+    control: Control | None = Field(None, description="What to vary and to minimise, for compart control.")
 
 
 def json_schema() -> dict[str, Any]:

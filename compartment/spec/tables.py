@@ -35,9 +35,12 @@ def read_rows(path: Path, sheet: str | None = None) -> list[Row]:
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError.of(Code.UNREADABLE, f"{path.suffix} files cannot be read.", "Save it as .xlsx or .csv.")
     source = Source(str(path), _sheet_as_text(path, sheet) if is_workbook else read_text(path, MAX_BYTES))
-    delimiter = "\t" if is_workbook else _delimiter(source.text)
+    return rows_of(source, "\t" if is_workbook else _delimiter(source.text))
+
+
+def rows_of(source: Source, delimiter: str) -> list[Row]:
     if source.text.count(delimiter) + source.text.count("\n") > MAX_CELLS:
-        raise InputError.of(Code.TOO_LARGE, f"{path} has over {MAX_CELLS:,} cells.")
+        raise InputError.of(Code.TOO_LARGE, f"{source.file} has over {MAX_CELLS:,} cells.")
     rows = [row for row in _rows(source, delimiter) if row and not row[0].text.lower().startswith(("sep=", "#"))]
     commas = [cell.text for row in rows for cell in row if _DECIMAL_COMMA.fullmatch(cell.text)]
     if all(map(_EITHER.fullmatch, commas)):

@@ -12,7 +12,9 @@ from compartment.analysis.audit import Audit, audit_with
 from compartment.analysis.audit.words import Judge
 from compartment.analysis.bifurcation import bifurcation, transmission_parameter
 from compartment.analysis.compare import compare
+from compartment.analysis.control import control
 from compartment.analysis.equations import equations
+from compartment.analysis.fit import Fit, fit
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_number
 from compartment.analysis.run import Run, run
 from compartment.analysis.sensitivity import sensitivity
@@ -27,6 +29,7 @@ from compartment.render.describe import bifurcation as bifurcation_text
 from compartment.render.describe import compare as compare_text
 from compartment.render.describe import describe
 from compartment.render.describe import equilibria as equilibria_text
+from compartment.render.describe import fit as fit_text
 from compartment.render.describe import model as model_text
 from compartment.render.describe import reproduction as reproduction_text
 from compartment.render.describe import sensitivity as sensitivity_text
@@ -58,7 +61,7 @@ Part = Block | Figure | Listing
 Section = tuple[str, list[Part]]
 
 
-def write_sections(model: Model, figure_format: str) -> list[Section]:
+def write_sections(model: Model, figure_format: str, fitted: Fit | None = None) -> list[Section]:
     """A section that does not apply, or fails, says why and leaves the others standing."""
     writer = _Writer(model, figure_format)
     makers: dict[str, Callable[[], Iterable[Part]]] = {
@@ -76,6 +79,8 @@ def write_sections(model: Model, figure_format: str) -> list[Section]:
         "Series solution": writer.series,
         "Sensitivity": writer.sensitivity,
         "Scenarios": writer.scenarios,
+        **({"Fit to data": lambda: writer.fit(fitted)} if model.spec.fit else {}),
+        **({"Optimal control": writer.control} if model.spec.control else {}),
         "Claims": lambda: audit_text.body(writer.audit),
         "Reproducing this report": writer.provenance,
     }
@@ -181,6 +186,22 @@ class _Writer:
         result = compare(self.model.unapplied or self.model)
         yield from compare_text.body(result)
         yield self.figure("scenarios", "The scenarios against the baseline.", result)
+
+    def fit(self, fitted: Fit | None) -> Iterator[Part]:
+        if fitted is None and not (self.model.spec.fit and self.model.spec.fit.data):
+            yield Text("No data were given. Name a file with --data, or under fit in the spec.")
+            return
+        result = fitted or fit(self.model, seed=self.model.seed)
+        yield Text("The other sections use the spec's own values, and not these estimates.")
+        yield from fit_text.body(result)
+        yield from (Text(f"{problem.message} {problem.hint}") for problem in result.problems)
+        yield self.figure("fit", "The data over the fitted curve, and the residuals.", result)
+
+    def control(self) -> Iterator[Part]:
+        result = control(self.model)
+        yield from describe(result)[1:]
+        yield from (Text(problem.message) for problem in result.problems)
+        yield self.figure("control", "The optimal controls, and the outbreak with and without them.", result)
 
     def provenance(self) -> Iterator[Part]:
         model, spec = self.model, self.model.spec

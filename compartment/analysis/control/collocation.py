@@ -1,0 +1,170 @@
+"""The direct method: Radau collocation of the states, under controls that are straight between mesh points.
+
+Biegler (2010), Nonlinear Programming, chapter 10. CasADi (Andersson et al. 2019) gives exact derivatives to IPOPT.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compartment.analysis.control.problem import ControlProblem
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.tree import COMPARISONS, TIME, Expr, dependents, walk
+from compartment.extras import extra
+from compartment.solve.functions import CLOCK
+from compartment.solve.switches import find_switches
+from compartment.solve.trajectory import Trajectory
+
+# The Radau IIA method of order 5 (Hairer and Wanner 1996).
+NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
+_POWERS = np.arange(3)
+WEIGHTS = (NODES[:, None] ** (_POWERS + 1) / (_POWERS + 1)) @ np.linalg.inv(NODES[:, None] ** _POWERS)
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt": {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": 1e-9,
+        "max_iter": 400,
+        "mu_strategy": "adaptive",
+        "option_file_name": "",
+    },
+}
+_FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax", "where": "if_else", "pow": "power"}
+
+
+def casadi() -> Any:
+    return extra("casadi", "control", "Optimal control")
+
+
+class Solution(NamedTuple):
+    """``levels`` has a row for each control. ``multipliers`` has one for each cap, at the collocation ``times``."""
+
+    mesh: Array
+    levels: Array
+    objective: float
+    times: Array
+    multipliers: Array
+    excess: float
+    status: str
+
+    @property
+    def converged(self) -> bool:
+        return self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+
+
+def _translated(roots: Sequence[Expr], known: Mapping[Expr, Any]) -> list[Any]:
+    ca, done = casadi(), dict(known)
+    for node in walk(roots, stop=known.__contains__):
+        if node in done:
+            continue
+        op, args = node.op, [done[arg] for arg in node.args]
+        if op in ("add", "mul", "neg", *COMPARISONS):
+            done[node] = -args[0] if op == "neg" else reduce(getattr(operator, op), args)
+        elif op in ("inv", "mod"):
+            done[node] = 1 / args[0] if op == "inv" else args[0] - args[1] * ca.floor(args[0] / args[1])
+        else:
+            done[node] = getattr(ca, f"logic_{op}" if op in ("and", "or", "not") else _FUNCTIONS.get(op, op))(*args)
+    return [done[root] for root in roots]
+
+
+class Collocation:
+    """One solver serves every strategy, since these differ only in the controls' bounds.
+
+    ``scales`` are the sizes of the states, the caps and the objective, by which IPOPT sees numbers near 1.
+    """
+
+    def __init__(self, problem: ControlProblem, mesh: Array, scales: tuple[Array, Array, float]) -> None:
+        self.problem, self.mesh, self.scales = problem, mesh, scales
+        ca, model, (sizes, cap_sizes, cost_size) = casadi(), problem.model, scales
+        widths, count = np.diff(mesh), len(mesh) - 1
+        self.times = (mesh[:-1, None] + widths[:, None] * NODES).ravel()
+        point, inputs = self._point()
+        n, m, caps = len(sizes), len(problem.names), len(cap_sizes)
+
+        first, stages, ends = ca.SX.sym("first", n), ca.SX.sym("stages", n, 3), ca.SX.sym("ends", m, 2)
+        given, width = ca.SX.sym("given", len(inputs), 3), ca.SX.sym("width")
+        found = [point(stages[:, j] * sizes, ends @ [1 - c, c], given[:, j]) for j, c in enumerate(NODES)]
+        slopes, costs, excesses = (ca.horzcat(*(parts[kind] for parts in found)) for kind in range(3))
+        defects = stages - ca.repmat(first, 1, 3) - width * ca.diag(1 / sizes) @ slopes @ WEIGHTS.T
+        outputs = [defects, width * costs @ WEIGHTS[-1], excesses]
+        interval = ca.Function("interval", [first, stages, ends[:, 0], ends[:, 1], given, width], outputs)
+
+        states, levels = ca.MX.sym("states", n, 3 * count), ca.MX.sym("levels", m, count + 1)
+        # With ``relaxed`` at 1, the objective is the slack by which the caps are passed.
+        slack, relaxed = ca.MX.sym("slack"), ca.MX.sym("relaxed")
+        firsts = ca.horzcat(model.initial_state / sizes, states[:, 2::3])[:, :count]
+        defects, costs, excesses = interval.map(count)(
+            firsts, states, levels[:, :-1], levels[:, 1:], inputs[:, 1:], widths[None]
+        )
+        at_start = point(model.initial_state, levels[:, 0], inputs[:, 0])[2]
+        cost = ca.sum2(costs) + point(states[:, -1] * sizes, levels[:, -1], inputs[:, -1])[3]
+        # A cap on the state alone is already settled at the start, and as a constraint it would be degenerate.
+        self.mixed = [place for place, x in enumerate(problem.excesses) if x in dependents([x], problem.controls)]
+        limits = (
+            [ca.vec(ca.diag(1 / cap_sizes) @ excesses), *(at_start[p] / cap_sizes[p] for p in self.mixed)]
+            if caps
+            else []
+        )
+        program = {
+            "x": ca.vertcat(ca.vec(states), ca.vec(levels), slack),
+            "p": relaxed,
+            "f": (1 - relaxed * (1 - 1e-6)) * cost / cost_size + relaxed * slack,
+            "g": ca.vertcat(ca.vec(defects), *(limit - slack for limit in limits)),
+        }
+        self.solver = ca.nlpsol("control", "ipopt", program, _OPTIONS)
+
+    def _point(self) -> tuple[Any, Array]:
+        """The slopes, costs and excesses at one time, and at each time the values of what depends on it alone."""
+        ca, problem, states = casadi(), self.problem, self.problem.model.system.states
+        moving = (*states, *problem.controls)
+        roots = find_switches((*problem.derivatives, problem.running, *problem.excesses, problem.final), moving).frozen
+        varying, timed = dependents(roots, moving), dependents(roots, [TIME, CLOCK])
+        outside = [node for node in walk(roots, stop=lambda node: node not in varying) if node not in varying]
+        inputs, fixed = [x for x in outside if x in timed], [x for x in outside if x not in timed]
+        x, u, given = (ca.SX.sym("x", len(group)) for group in (states, problem.controls, inputs))
+        known = {
+            node: symbols[place]
+            for group, symbols in ((states, x), (problem.controls, u), (inputs, given))
+            for place, node in enumerate(group)
+        }
+        known |= dict(zip(fixed, map(ca.SX, evaluate(fixed, problem.model.values()).tolist()), strict=True))
+        values, n = _translated(roots, known), len(states)
+        outputs = [ca.vertcat(*values[:n]), values[n], ca.vertcat(*values[n + 1 : -1]), values[-1]]
+        middles = np.repeat((self.mesh[1:] + self.mesh[:-1]) / 2, 3)
+        clocks = {TIME: np.append(self.mesh[0], self.times), CLOCK: np.append(middles[0], middles)}
+        return ca.Function("point", [x, u, given], outputs), evaluate(inputs, problem.model.values() | clocks)
+
+    def solve(self, guess: Trajectory, levels: Array, used: Array, relaxed: bool = False) -> Solution:
+        """From a run and its levels at the mesh. Controls that are not ``used`` stay off."""
+        problem, (sizes, cap_sizes, cost_size) = self.problem, self.scales
+        states = (guess.states(self.times) / sizes[:, None]).ravel("F")
+        low, high = (
+            np.tile(np.where(used, bound, problem.off), len(self.mesh)) for bound in (problem.low, problem.high)
+        )
+        limits = len(cap_sizes) * len(self.times)
+        found = self.solver(
+            x0=np.concatenate([states, levels.ravel("F"), [relaxed]]),
+            p=float(relaxed),
+            lbx=np.concatenate([np.full(len(states), -np.inf), low, [-0.01 * relaxed]]),
+            ubx=np.concatenate([np.full(len(states), np.inf), high, [np.inf if relaxed else 0]]),
+            lbg=np.append(np.zeros(len(states)), np.full(limits + len(self.mixed), -np.inf)),
+            ubg=0,
+        )
+        x, multipliers = found["x"].full().ravel(), found["lam_g"].full().ravel()[len(states) :][:limits]
+        return Solution(
+            self.mesh,
+            x[len(states) : -1].clip(low, high).reshape(len(self.mesh), -1).T,
+            float(found["f"]) * cost_size,
+            self.times,
+            multipliers.reshape(len(self.times), -1).T * cost_size / cap_sizes[:, None],
+            float(x[-1]),
+            self.solver.stats()["return_status"],
+        )

@@ -1,0 +1,144 @@
+"""From the best constant controls to the optimum, on a mesh that is refined until the ordinary solver agrees."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from compartment.analysis.control.collocation import Collocation, Solution
+from compartment.analysis.control.outcome import Outcome, constant_controls
+from compartment.analysis.control.principle import hamiltonian_gaps
+from compartment.analysis.control.problem import ControlProblem
+from compartment.expression.numeric import Array, evaluate, value_of
+from compartment.expression.printing import as_text
+from compartment.expression.tree import Expr, dependents
+from compartment.problems import Code, NoAnswerError
+from compartment.solve.diagnosis import failure
+from compartment.solve.switches import find_switches, switch_times
+
+INTERVALS = 100
+# How near the two solvers' objectives must be, and by what share of its size a cap may be passed between the nodes.
+AGREEMENT, CAP_ROOM = 1e-4, 1e-3
+_GAP_SOUGHT = 5e-5
+_REFINEMENTS = 4
+_MAX_UNKNOWNS = 150_000
+
+
+class Optimum(NamedTuple):
+    """``constant`` is the least objective among the constant controls tried that keep the caps."""
+
+    solution: Solution
+    outcome: Outcome
+    constant: float
+    cap_sizes: Array
+    cost_size: float
+    gaps: Array
+
+    @property
+    def disagreement(self) -> float:
+        return abs(self.outcome.objective - self.solution.objective) / max(
+            abs(self.outcome.objective), 1e-6 * self.cost_size
+        )
+
+    @property
+    def overshoot(self) -> float:
+        return float((self.outcome.excesses / self.cap_sizes).max(initial=-np.inf))
+
+
+class Optimiser:
+    def __init__(self, problem: ControlProblem) -> None:
+        self.problem, model = problem, problem.model
+        roots = (*problem.derivatives, problem.running, *problem.excesses)
+        signals = find_switches(roots, (*model.system.states, *problem.controls)).signals
+        self.switches = switch_times(signals, model.values(), model.time.start, model.time.end)
+        self.collocation: Collocation | None = None
+        self.cap_sizes = np.array([self._size_of(cap.test) for cap in problem.plan.caps])
+        for cap, excess, size in zip(problem.plan.caps, problem.excesses, self.cap_sizes, strict=True):
+            if excess not in dependents([excess], problem.controls) and value_of(excess, model.values()) > 1e-9 * size:
+                message = (
+                    f"The cap {as_text(cap.test)} is infeasible: it is broken at the start, before any control acts."
+                )
+                raise NoAnswerError.of(Code.NO_CONTROL, message, "Raise the cap.", cap.position)
+
+    def _size_of(self, test: Expr) -> float:
+        sides = evaluate([self.problem.written_out(side) for side in test.args], self.problem.model.values())
+        return float(np.abs(np.nan_to_num(sides)).max()) or 1.0
+
+    def solve(self, used: Array, guess: Outcome | None = None) -> Optimum:
+        """Raises NoAnswerError if the caps cannot be kept, or the optimiser fails."""
+        levels, objectives, excesses = constant_controls(self.problem, used)
+        worst = np.nan_to_num((excesses / self.cap_sizes).max(axis=1, initial=0.0), nan=np.inf)
+        objectives = np.nan_to_num(objectives, nan=np.inf)
+        best = np.lexsort((objectives, np.where(np.isfinite(objectives), worst, np.inf)))[0]
+        outcome = Outcome.constant(self.problem, levels[best])
+        if not outcome.trajectory.finished:
+            raise NoAnswerError(failure(outcome.trajectory))
+        if not np.isfinite(outcome.objective):
+            message = "The cost has no finite value under any constant control."
+            raise NoAnswerError.of(Code.NO_CONTROL, message, "Look for a division by zero.", self.problem.plan.position)
+        constant, cost_size = (objectives[best] if worst[best] <= 0 else np.inf), abs(outcome.objective) or 1.0
+        collocation = self.collocation or self._collocation(self._first_mesh(outcome), outcome, cost_size)
+        if guess:
+            outcome = guess
+        elif worst[best] > 0:
+            outcome = self._within_the_caps(collocation, outcome, used)
+        for left in reversed(range(_REFINEMENTS)):
+            solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
+            found = Outcome(self.problem, solution.mesh, solution.levels)
+            gaps = hamiltonian_gaps(solution, found) if found.trajectory.finished else np.zeros(1)
+            optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
+            sound = solution.converged and optimum.disagreement <= AGREEMENT and optimum.overshoot <= CAP_ROOM
+            if sound and gaps.sum() <= _GAP_SOUGHT * abs(found.objective):
+                break
+            if not left or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS:
+                break
+            outcome = found if solution.converged and found.trajectory.finished else outcome
+            # Where only the controls are too coarse, the intervals that lose the most are cut in four.
+            cuts = np.where(gaps > 0.1 * gaps.max(), 4, 1) if sound else np.full(len(solution.mesh) - 1, 2)
+            mesh = np.unique(
+                [t for (a, b), n in zip(pairwise(solution.mesh), cuts, strict=True) for t in np.linspace(a, b, n + 1)]
+            )
+            collocation = self._collocation(mesh, outcome, cost_size)
+        if not solution.converged or not found.trajectory.finished:
+            message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
+            hint = "Smooth any where, min or max of compartments or controls, or shorten the run."
+            raise NoAnswerError.of(Code.NO_CONTROL, message, hint, self.problem.plan.position)
+        self.collocation = self.collocation or collocation
+        return optimum
+
+    def _first_mesh(self, guess: Outcome) -> Array:
+        """Even, with each switch, and halved wherever the ordinary solver needed many steps."""
+        span = self.problem.model.time
+        even = np.linspace(span.start, span.end, INTERVALS + 1)
+        near = np.abs(even[:, None] - np.array(self.switches)).min(axis=1, initial=np.inf) < 1e-3 * (even[1] - even[0])
+        mesh = np.unique([span.start, *even[~near], *self.switches, span.end])
+        for _ in range(12):
+            crowded = np.histogram(guess.trajectory.step_times, mesh)[0] > 25
+            if len(mesh) + crowded.sum() > 3 * INTERVALS + len(self.switches):
+                break
+            mesh = np.unique([*mesh, *((mesh[1:] + mesh[:-1]) / 2)[crowded]])
+        return mesh
+
+    def _collocation(self, mesh: Array, guess: Outcome, cost_size: float) -> Collocation:
+        sizes = np.abs(guess.trajectory.states(mesh)).max(axis=1)
+        # A compartment that the guess leaves empty may fill under other controls.
+        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        return Collocation(self.problem, mesh, (sizes, self.cap_sizes, cost_size))
+
+    def _within_the_caps(self, collocation: Collocation, guess: Outcome, used: Array) -> Outcome:
+        solution = collocation.solve(guess.trajectory, guess.levels_at(collocation.mesh), used, relaxed=True)
+        found = Outcome(self.problem, solution.mesh, solution.levels)
+        found = found if found.trajectory.finished and found.excesses.max() < guess.excesses.max() else guess
+        worst = int(np.argmax(found.excesses / self.cap_sizes))
+        if found.excesses[worst] > CAP_ROOM * self.cap_sizes[worst] and (solution.excess > 0 or not solution.converged):
+            cap = self.problem.plan.caps[worst]
+            message = (
+                f"The cap {as_text(cap.test)} is infeasible as far as a local search can tell: the controls that come "
+                f"nearest to it still pass it by {found.excesses[worst]:.4g}."
+            )
+            raise NoAnswerError.of(
+                Code.NO_CONTROL, message, "Raise the cap, or widen the controls' bounds.", cap.position
+            )
+        return found

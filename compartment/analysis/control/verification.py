@@ -1,0 +1,39 @@
+"""Checking an optimum: by the ordinary solver, against constant controls, and by the minimum principle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from compartment.analysis.checks import Check, Verdict
+from compartment.analysis.control.optimiser import AGREEMENT, CAP_ROOM, Optimum
+from compartment.analysis.control.problem import ControlProblem
+
+# The share of the objective that the Hamiltonian may show to be left.
+GAP = 1e-3
+
+
+def checks(problem: ControlProblem, optimum: Optimum) -> Iterator[Check]:
+    def check(title: str, holds: bool, reason: str) -> Check:
+        return Check(title, Verdict.HOLDS if holds else Verdict.FAILS, reason)
+
+    objective, size = optimum.outcome.objective, max(abs(optimum.outcome.objective), 1e-6 * optimum.cost_size)
+    yield check(
+        "The ordinary solver agrees",
+        optimum.disagreement <= AGREEMENT,
+        f"Its objective is {objective:.7g}, and the optimiser's {optimum.solution.objective:.7g}.",
+    )
+    if problem.excesses:
+        over = optimum.overshoot
+        reason = f"The nearest is passed by {100 * over:.2g} % at most." if over > 0 else "None is passed."
+        yield check("The caps are kept", over <= CAP_ROOM, reason)
+    gap = optimum.gaps.sum() / size
+    reason = f"Other levels would lower the Hamiltonian's integral by {gap:.1g} of the objective."
+    yield check("The minimum principle is met", gap <= GAP, reason)
+    reason = (
+        f"The best one tried gives {optimum.constant:.7g}."
+        if optimum.constant < np.inf
+        else "None tried keeps the caps."
+    )
+    yield check("No constant control does better", objective <= optimum.constant + AGREEMENT * size, reason)

@@ -1,0 +1,179 @@
+"""Estimating parameters and initial values from observed series, by maximum likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from compartment.analysis.fit.caveats import SAME_OPTIMUM, confounded, open_values, shortfalls
+from compartment.analysis.fit.curves import Curve, fitted_curves
+from compartment.analysis.fit.data import Reading, read_data
+from compartment.analysis.fit.prediction import Predictor
+from compartment.analysis.fit.profiles import BetterOptimumError, End, Profiles
+from compartment.analysis.fit.search import Likelihood, Optimum
+from compartment.analysis.fit.space import Space
+from compartment.analysis.fit.threshold import log_threshold
+from compartment.analysis.reproduction import reproduction_number
+from compartment.expression.numeric import Array
+from compartment.model.model import Model
+from compartment.model.rewriting import with_values_written
+from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems
+from compartment.progress import progress
+from compartment.result import PlottableResult
+
+if TYPE_CHECKING:
+    import pandas
+
+MAX_STARTS = 10_000
+_RESTARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """One series beside the fit. ``spread`` is the standard deviation, or the negative binomial's size."""
+
+    noise: str
+    spread: float | None
+    time: Array
+    data: Array
+    fitted: Array
+    residuals: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(PlottableResult):
+    """``model`` holds the estimates. ``intervals`` are at 95 %, and ``open`` marks each end that the ranges set."""
+
+    model: Model
+    estimates: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]]
+    open: Mapping[str, tuple[bool, bool]]
+    R0: float | None
+    log_likelihood: float
+    aic: float
+    series: Mapping[str, Observed]
+    start_date: datetime | None
+    converged: bool
+    problems: tuple[Problem, ...]
+    starts: int
+    agreeing: int
+    likelihood: Likelihood = field(repr=False)
+    best: Optimum = field(repr=False)
+
+    @property
+    def spec(self) -> str:
+        """The spec's text, comments included, with the estimates written in."""
+        return with_values_written(self.model)
+
+    def curves(self) -> dict[str, Curve]:
+        return fitted_curves(self.model, self.likelihood, self.best)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        import pandas
+
+        values = {key: self.estimates.get(key, self.R0) for key in self.intervals}
+        rows = {key: (value, *self.intervals[key]) for key, value in values.items()}
+        return pandas.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
+
+
+def fit(
+    model: Model,
+    data: Any = None,
+    *,
+    time: str | None = None,
+    dates: str | None = None,
+    start: str | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    starts: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Fit:
+    """Fit as the spec's ``fit`` section says. ``data`` is a CSV or Excel file, or a pandas DataFrame."""
+    plan, problems = model.spec.fit, Problems()
+    if plan is None:
+        hint = "Add one, as in fit: {estimate: [beta, gamma], observe: {cases: {model: I, noise: poisson}}}."
+        raise InputError.of(Code.MISSING_KEY, "The spec has no fit section.", hint)
+    space = Space(model, plan, problems)
+    starts = 8 + 4 * len(space.names) if starts is None else starts
+    if not 1 <= starts <= MAX_STARTS:
+        raise InputError.of(Code.OPTION, f"The number of starts must be from 1 to {MAX_STARTS:,}.")
+    series, zero = read_data(model, plan, data, Reading(time, dates, start, sheet, columns), problems)
+    likelihood = Likelihood(Predictor(model, space, series))
+    free = len(space.names) + sum(bool(law.spread) for law in likelihood.laws)
+    if (count := sum(len(s.values) for s in series)) < free:
+        message = f"{count} observations cannot determine {free} values, counting the spread of the noise."
+        raise NoAnswerError.of(Code.NO_VALUE, message, "Estimate fewer.")
+    with np.errstate(all="ignore"):
+        optima = likelihood.search(starts, seed, threads)
+        R0, ends = _intervals(model, likelihood, optima, problems)
+        best = optima[0]
+        groups = confounded(likelihood, best)
+        problems.extend(open_values(groups, ends, dict(zip(space.names, best.point, strict=True))))
+        problems.extend(shortfalls(likelihood, optima, starts))
+        residuals = likelihood.residuals(best.point, best.spreads)[0]
+    sides = [space.by_name(np.array([ends[key][side].place for key in space.names])) for side in (0, 1)]
+    estimates = space.by_name(best.point)
+    return Fit(
+        model=model.with_values(estimates),
+        estimates=estimates,
+        intervals={key: (sides[0][key], sides[1][key]) if key in estimates else _exp(ends[key]) for key in ends},
+        open={key: (not low.reached, not high.reached) for key, (low, high) in ends.items()},
+        R0=R0,
+        log_likelihood=-best.cost,
+        aic=2 * (best.cost + free),
+        series={
+            s.name: Observed(s.noise, x if law.spread else None, s.times, s.values, best.means[part], residuals[part])
+            for s, law, part, x in zip(series, likelihood.laws, likelihood.parts, best.spreads, strict=True)
+        },
+        start_date=zero,
+        converged=best.converged,
+        problems=problems.in_order(),
+        starts=starts,
+        agreeing=min(starts, sum(optimum.cost < best.cost + SAME_OPTIMUM for optimum in optima)),
+        likelihood=likelihood,
+        best=best,
+    )
+
+
+def _exp(ends: tuple[End, End]) -> tuple[float, float]:
+    return math.exp(ends[0].place), math.exp(ends[1].place)
+
+
+def _intervals(
+    model: Model, likelihood: Likelihood, optima: list[Optimum], problems: Problems
+) -> tuple[float | None, dict[str, tuple[End, End]]]:
+    """R0, and the ends of each profile. A better optimum that a profile meets goes to the front of ``optima``."""
+    for _ in range(_RESTARTS):
+        try:
+            return _profiled(model, Profiles(likelihood, optima, final=False), problems)
+        except BetterOptimumError as better:
+            optima.insert(0, likelihood.refine(better.optimum.point, better.optimum.spreads) or better.optimum)
+    optima[0] = replace(optima[0], converged=False)
+    return _profiled(model, Profiles(likelihood, optima, final=True), problems)
+
+
+def _profiled(model: Model, profiles: Profiles, problems: Problems) -> tuple[float | None, dict[str, tuple[End, End]]]:
+    space, point, ends = profiles.likelihood.space, profiles.best.point, {}
+    with progress("Intervals", len(point) + 1) as report:
+        for place, key in enumerate(space.names):
+            ends[key] = profiles.of_coordinate(place)
+            report(place + 1)
+        try:
+            found = reproduction_number(model.with_values(space.by_name(point)))
+        except NoAnswerError as error:
+            problems.extend(error.problems)
+            return None, ends
+        function = log_threshold(found, space, point)
+        value, slopes = function(point)
+        if math.isfinite(value):
+            fixed = End(value, True)
+            title = "reproduction_number()" if "R0" in model.spec.namespace.kinds else "R0"
+            ends[title] = profiles.of_function(function) if np.abs(slopes).max() > 1e-9 else (fixed, fixed)
+    problems.extend(found.problems)
+    return found.value, ends

@@ -1,0 +1,107 @@
+"""What a fit's numbers do not say: which values the data leave open, and where the search or the model falls short."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+from scipy import stats
+
+from compartment.analysis.fit.profiles import End
+from compartment.analysis.fit.search import Likelihood, Optimum
+from compartment.expression.algebra import invert, multiply, power
+from compartment.expression.numeric import Array
+from compartment.expression.printing import as_text
+from compartment.expression.tree import name, number
+from compartment.problems import Code, Problem, listing
+
+_NO_EFFECT = 1e-6
+_ON_A_BOUND = 1e-4
+SAME_OPTIMUM = 0.01
+
+
+def confounded(likelihood: Likelihood, best: Optimum) -> list[tuple[tuple[str, ...], str]]:
+    """Groups of values that can change together with no effect on any mean, each with what is known of it, if that
+    is one product. They span the null space of the sensitivities (Catchpole and Morgan 1997)."""
+    space, gradients = likelihood.space, likelihood.predict(best.point)[1]
+    scales = np.concatenate([np.full(len(best.means[p]), np.abs(best.means[p]).max() or 1) for p in likelihood.parts])
+    gradients = gradients / scales[:, None]
+    sizes = np.linalg.norm(gradients, axis=0)
+    idle = sizes < 1e-10
+    _, singular, rows = np.linalg.svd(np.linalg.qr(gradients * ~idle / np.where(idle, 1, sizes), mode="r"))
+    null = rows[(singular > _NO_EFFECT).sum() :]
+    linked = np.abs(null.T @ null) > 1e-4
+    groups = []
+    for members in map(sorted, nx.connected_components(nx.from_numpy_array(linked))):
+        if linked[members[0], members[0]]:
+            elasticities = (gradients * space.values(best.point) / space.slopes(best.point))[:, members]
+            names = tuple(space.names[place] for place in members)
+            groups.append((names, _product(names, elasticities) if len(members) > 1 else ""))
+    return groups
+
+
+def _product(names: Sequence[str], elasticities: Array) -> str:
+    _, singular, rows = np.linalg.svd(elasticities, full_matrices=False)
+    exponents = rows[0] / np.abs(rows[0]).min() * np.sign(rows[0, 0]) if rows[0].all() else rows[0]
+    simple = [Fraction(x).limit_denominator(2) for x in exponents]
+    if singular[1:].max(initial=0) > 100 * _NO_EFFECT * singular[0] or not np.allclose(
+        exponents, np.array(simple, float), 1e-4
+    ):
+        return ""
+    factors = [power(name(key), number(abs(x))) for key, x in zip(names, simple, strict=True)]
+    return as_text(multiply(*(factor if x > 0 else invert(factor) for factor, x in zip(factors, simple, strict=True))))
+
+
+def open_values(
+    groups: Sequence[tuple[tuple[str, ...], str]], ends: Mapping[str, tuple[End, End]], point: Mapping[str, float]
+) -> Iterator[Problem]:
+    for names, product in groups:
+        if len(names) == 1:
+            message = f"{names[0]} is not identifiable: it has no effect on what is observed."
+        else:
+            known = f"only {product} is determined" if product else "they can change together with no effect on the fit"
+            message = f"The data cannot tell {listing(names)} apart, so they are not identifiable: {known}."
+        hint = "Such an estimate is one choice of many. Fix a value from other sources, or observe something more."
+        yield Problem(Code.NOT_IDENTIFIABLE, message, hint)
+    grouped = {key for names, _ in groups for key in names}
+    for key, (low, high) in ends.items():
+        if key not in grouped and not _ON_A_BOUND < point.get(key, 0.5) < 1 - _ON_A_BOUND:
+            message = (
+                f"The estimate of {key} sits on the {'lower' if point[key] < 0.5 else 'upper'} bound of its range."
+            )
+            yield Problem(
+                Code.ON_A_BOUND, message, "The range set it, and not the data. Widen the range, or fix the value."
+            )
+        elif key not in grouped and not (low.reached and high.reached):
+            side = "from above" if low.reached else "from below" if high.reached else "on either side"
+            message = f"The data do not bound {key} {side}, so in practice it is not identifiable."
+            yield Problem(Code.NOT_IDENTIFIABLE, message, "There, its interval ends where the ranges do.")
+
+
+def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -> Iterator[Problem]:
+    best = optima[0]
+    if not best.converged:
+        message = "The search did not converge: the likelihood was still rising when it stopped."
+        yield Problem(Code.NOT_CONVERGED, message, "Estimate fewer values, or narrow their ranges.")
+    elif starts > 1 and sum(optimum.cost < best.cost + SAME_OPTIMUM for optimum in optima) < 2:
+        message = f"No two of the {starts} starts converged on the best fit, so a better one may exist."
+        yield Problem(Code.NOT_CONVERGED, message, "Try more with --starts.")
+    residuals = likelihood.residuals(best.point, best.spreads)[0]
+    for series, part in zip(likelihood.predictor.series, likelihood.parts, strict=True):
+        # Rows in which next to nothing is expected or seen say nothing of the noise.
+        telling = residuals[part][(series.noise == "normal") | (np.maximum(best.means[part], series.values) > 0.5)]
+        freedom, deviance = len(telling) - len(best.point), float(telling @ telling)
+        if series.noise == "poisson" and freedom > 0 and deviance > max(stats.chi2.ppf(0.999, freedom), 1.5 * freedom):
+            message = f"{series.name} varies {deviance / freedom:.2g} times as much as Poisson noise allows."
+            yield Problem(Code.FIT_CAVEAT, message, "The intervals are too narrow. Try noise: negative_binomial.")
+        lagged = telling[1:] @ telling[:-1] / deviance if deviance else 0.0
+        if (
+            lagged > max(0.4, 3.1 / np.sqrt(len(telling) or 1))
+            and np.abs(series.values - best.means[part]).max() > 1e-4 * series.values.max()
+        ):
+            message = f"The residuals of {series.name} come in runs (autocorrelation {lagged:.2f})."
+            yield Problem(
+                Code.FIT_CAVEAT, message, "The model misses part of the shape, and the intervals are too narrow."
+            )

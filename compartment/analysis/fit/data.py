@@ -1,0 +1,153 @@
+"""Observed series, set on the model's time."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from compartment.expression.numeric import Array
+from compartment.expression.tree import Expr, walk
+from compartment.files import readable_path
+from compartment.model.model import Model
+from compartment.problems import Code, InputError, Problems, listing
+from compartment.spec.dates import days_in, read_dates
+from compartment.spec.records import FitPlan, Observation
+from compartment.spec.source import Scalar, Source
+from compartment.spec.tables import read_rows, rows_of
+from compartment.spec.time_series import TimeSeries, model_times, number_in
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read the table, where it leaves a choice."""
+
+    time: str | None = None
+    dates: str | None = None
+    start: str | None = None
+    sheet: str | None = None
+    columns: Mapping[str, str] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Each value is for the interval from ``begins`` to ``times``, where the model counts what is new."""
+
+    name: str
+    expr: Expr
+    noise: str
+    times: Array
+    begins: Array
+    values: Array
+
+
+def read_data(
+    model: Model, plan: FitPlan, data: Any, how: Reading, problems: Problems
+) -> tuple[list[Series], datetime | None]:
+    """The series, and the date of the model's start if the table has dates."""
+    table = _table(model, plan, data, how.sheet)
+    if strays := [key for key in how.columns or () if key not in plan.observations]:
+        message = f"The spec observes {listing(plan.observations)}, and not {listing(strays)}."
+        raise InputError.of(Code.OPTION, message, "Write --column OBSERVED=HEADING.")
+    places = {key: _place(table, key, (how.columns or {}).get(key, key)) for key in plan.observations}
+    timed = table.place(how.time) if how.time else table.time_place(list(places.values()))
+    moments, zero = table.moments(timed, how.dates, "--dates"), None
+    times: Any = moments
+    if isinstance(moments[0], datetime):
+        start = Scalar.given(how.start, "--start") if how.start else plan.start
+        times, zero = _from_dates(model, moments, start, how.dates)
+    elif how.start:
+        raise InputError.of(Code.OPTION, "--start dates the model's start, and the table's times are numbers.")
+    order = np.argsort(times)
+    times = np.array(times)[order]
+    if times[0] < model.time.start - 1e-9:
+        cell = table.cells(timed)[order[0]]
+        hint = "Start the model earlier, with time: {start: ...} or --start DATE."
+        raise InputError.of(Code.TABLE, f"{cell.text} lies before the model's start.", hint, cell.position)
+    cells = {key: [table.body[row][place] for row in order] for key, place in places.items()}
+    return [_series(model, key, plan.observations[key], times, cells[key], problems) for key in cells], zero
+
+
+def _table(model: Model, plan: FitPlan, data: Any, sheet: str | None) -> TimeSeries:
+    if hasattr(data, "to_csv"):
+        text = data.to_csv(index=data.index.name is not None or data.index.dtype.kind == "M", lineterminator="\n")
+        return TimeSeries.of(rows_of(Source("the data", text), ","), "the data")
+    if data is None and plan.data is None:
+        raise InputError.of(Code.OPTION, "No data are given.", "Name a CSV or Excel file after the spec.")
+    named = plan.data if data is None else None
+    path = readable_path(named.text, Path(model.spec.file).parent, named.position) if named else Path(os.fspath(data))
+    return TimeSeries.of(read_rows(path, sheet), str(path))
+
+
+def _place(table: TimeSeries, key: str, heading: str) -> int:
+    try:
+        return table.place(heading)
+    except InputError as error:
+        first = error.problems[0]
+        hint = f"{first.hint} Choose one with --column {key}=HEADING."
+        raise InputError.of(first.kind, first.message, hint, first.position) from None
+
+
+def _from_dates(model: Model, dates: Any, start: Scalar | None, order: str | None) -> tuple[list[float], datetime]:
+    """Unless it is given, the start is one reporting interval before the first row."""
+    span, ordered = model.time, sorted(dates)
+    if start:
+        (zero,) = read_dates([start], order, "--dates")
+    else:
+        gaps = Counter(later - earlier for earlier, later in pairwise(ordered))
+        usual = min(gaps, key=lambda gap: (-gaps[gap], gap), default=timedelta(days_in(span.unit) or 1))
+        zero = ordered[0] - usual
+        if usual.days >= 28 and all(date.day == ordered[0].day <= 28 for date in ordered):
+            year, month = divmod(12 * ordered[0].year + ordered[0].month - 1 - round(usual.days / 30.44), 12)
+            zero = ordered[0].replace(year=year, month=month + 1)
+    return [span.start + time for time in model_times([*dates, zero], zero, span.unit)[:-1]], zero
+
+
+def _series(
+    model: Model, key: str, observed: Observation, times: Array, cells: list[Scalar], problems: Problems
+) -> Series:
+    values = np.array(list(map(number_in, cells)))
+    for value, cell in zip(values, cells, strict=True):
+        if value < 0:
+            hint = "Correct it, or leave the cell empty if the true value is not known."
+            problems.add(Code.TABLE, f"{key} is {cell.text} here, and cannot be negative.", hint, cell.position)
+    problems.raise_errors()
+    if observed.noise != "normal" and (fractional := np.flatnonzero(values % 1 > 0)).size:
+        cell, hint = cells[fractional[0]], "Give the counts themselves, or write noise: normal."
+        raise InputError.of(
+            Code.TABLE, f"{cell.text} is no count, and {observed.noise} noise is for counts.", hint, cell.position
+        )
+    expr, kept, begins = model.system.inline(observed.model.expr), ~np.isnan(values), times
+    if any(node.op == "call" and node.value == "new" for node in walk([expr])):
+        begins = times - (observed.interval or _widths(key, times, kept, model.time.start, problems))
+        if (early := kept & (begins < model.time.start - 1e-9)).any():
+            message = f"The interval of {key} that ends at t = {times[early][-1]:g} begins before the model starts."
+            hint = "Such rows are left out. To use them, start the model earlier."
+            problems.add(Code.FIT_CAVEAT, message, hint, cells[int(np.argmax(early))].position)
+            kept &= ~early
+    if not kept.any():
+        raise InputError.of(Code.TABLE, f"The column of {key} has no value to fit.", "", cells[0].position)
+    times, begins = (np.maximum(x[kept], model.time.start) for x in (times, begins))
+    return Series(key, expr, observed.noise, times, begins, values[kept])
+
+
+def _widths(key: str, times: Array, known: Array, start: float, problems: Problems) -> Array:
+    """The usual gap between rows. A longer gap means that rows are missing, and months may differ a little."""
+    gaps = np.diff(times)
+    lengths, counts = np.unique(np.round(gaps, 9), return_counts=True)
+    usual = lengths[np.argmax(counts)] if gaps.size else times[0] - start
+    first = times[0] - start if abs(times[0] - start - usual) < 0.15 * usual else usual
+    turns = gaps / usual
+    if (np.abs(turns - np.round(turns)) > 0.15 * np.maximum(turns, 1)).any() or (
+        gaps.size and (known[:-1] & known[1:]).mean() <= 0.1
+    ):
+        message = f"The rows of {key} are unevenly spaced. Each was taken to count at most {usual:g} units of time."
+        problems.add(Code.FIT_CAVEAT, message, "State the reporting interval with interval: under observe.")
+    return np.append(first, np.where(gaps < 1.15 * usual, gaps, usual))

@@ -1,0 +1,144 @@
+"""What the model expects at each observation, and its gradient in the estimated values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from compartment.analysis.ensemble import ensemble_of
+from compartment.analysis.fit.data import Series
+from compartment.analysis.fit.space import Space
+from compartment.analysis.quantities import integrand
+from compartment.expression.algebra import substitute, subtract
+from compartment.expression.calculus import derivative, directional
+from compartment.expression.numeric import Array, compiled, evaluate
+from compartment.expression.tree import CONDITIONS, ONE, TIME, ZERO, Expr, dependents, name, names_in, walk
+from compartment.model.model import Model
+from compartment.model.settings import resolved
+from compartment.model.system import System
+from compartment.solve.taylor.driver import Integrator, integrator, order_for
+from compartment.solve.taylor.tape import NotSmoothError
+from compartment.spec.records import Formula
+
+RTOL = 1e-10
+_SCREEN_RTOL = 1e-6
+_STEP = 1e-5
+
+
+def _before(leaf: Expr) -> Expr:
+    return name(f"{leaf.value} before")
+
+
+def _shadow(leaf: Expr, place: int) -> Expr:
+    return name(f" d{place} {leaf.value}")
+
+
+class _Sensitivities(NamedTuple):
+    """A system with the running totals and all sensitivities, and each series with its gradient, in its states."""
+
+    system: System
+    starts: tuple[Expr, ...]
+    rows: tuple[tuple[Expr, ...], ...]
+
+
+@lru_cache(maxsize=8)
+def _sensitivities(
+    system: System,
+    formulas: tuple[Expr, ...],
+    estimated: tuple[Expr, ...],
+    totals: tuple[tuple[Expr, Expr], ...],
+    observed: tuple[Expr, ...],
+) -> _Sensitivities:
+    """``formulas`` give each parameter, then each initial value, in the estimated names."""
+    leaves, sums = (*system.parameters, *system.states), dict(totals)
+    states, slopes = (*system.states, *sums), (*system.derivatives, *sums.values())
+    more, starts, rows = dict(sums), [*formulas, *[ZERO] * len(sums)], [list(observed)]
+    for place, key in enumerate(estimated):
+        speeds = {leaf: derivative(formula, key) for leaf, formula in zip(leaves, formulas, strict=True)}
+        moving = {p: speeds[p] for p in system.parameters if speeds[p] is not ZERO}
+        if any(
+            node.op in (*CONDITIONS, "floor", "mod") for node in dependents([*slopes, *observed], [*moving, *states])
+        ):
+            raise NotSmoothError
+        moving |= {state: _shadow(state, place) for state in states}
+        more |= {moving[state]: slope for state, slope in zip(states, directional(slopes, moving), strict=True)}
+        starts += [speeds.get(state, ZERO) for state in states]
+        rows.append(directional(observed, moving | {_before(x): _before(moving[x]) for x in sums}))
+    return _Sensitivities(system.with_inflows(more), tuple(starts), tuple(zip(*rows, strict=True)))
+
+
+class Predictor:
+    """Gradients are exact, from the sensitivity equations. Where events, kinks or stiffness rule that out, they are
+    central differences, and ``exact`` turns false."""
+
+    def __init__(self, model: Model, space: Space, series: Sequence[Series]) -> None:
+        self.series, self.space = series, space
+        self.times = np.unique(np.concatenate([x for s in series for x in (s.times, s.begins)]))
+        self.model = model.until(max(self.times[-1], np.nextafter(model.time.start, np.inf)))
+        self.places = [(np.searchsorted(self.times, s.times), np.searchsorted(self.times, s.begins)) for s in series]
+        calls = [node for node in walk(s.expr for s in series) if node.op == "call"]
+        self.totals = {x: name(f" total of {n}") for n, x in enumerate(dict.fromkeys(call.args[0] for call in calls))}
+        new = {call: self.totals[call.args[0]] for call in calls}
+        new = {call: subtract(x, _before(x)) if call.value == "new" else x for call, x in new.items()}
+        self.observed = tuple(substitute([s.expr for s in series], new))
+        self.estimated, self.exact = tuple(map(name, space.names)), True
+        self.integrator: Integrator | None = None
+        try:
+            self._compile()
+        except (NotSmoothError, ImportError, OSError, RuntimeError):
+            self.exact = False
+
+    def _compile(self) -> None:
+        model, system = self.model, self.model.system
+        if model.events:
+            raise NotSmoothError
+        formulas = resolved({**model.settings, **{x.value: Formula(ONE) for x in self.estimated}}, self.space.names)
+        totals = tuple((leaf, integrand(model, x)) for x, leaf in self.totals.items())
+        ordered = tuple(formulas[leaf.value] for leaf in (*system.parameters, *system.states))
+        self.whole = whole = _sensitivities(system, ordered, self.estimated, totals, self.observed)
+        self.leaves = (*whole.system.parameters, *whole.system.states)
+        used = set(walk(row for rows in whole.rows for row in rows))
+        self.recorded = tuple(state for state in whole.system.states if state in used)
+        self.integrator = integrator(whole.system, (), (), order_for(RTOL))
+        self.starts = compiled(whole.starts, self.estimated)
+
+    def __call__(self, point: Array) -> tuple[Array, Array]:
+        """The means of all series in a row, and their gradients on the unit cube. NaN where the run fails."""
+        if self.integrator:
+            values = dict(zip(self.leaves, self.starts(self.space.values(point).tolist()), strict=True))
+            cancel = np.zeros(1, dtype=np.int64)
+            run = self.integrator(values, 1, self.recorded, self.model.time, self.times, RTOL, cancel)
+            if not run.unfinished[0]:
+                rows = self._observe(
+                    self.whole.rows, values, dict(zip(self.recorded, run.records[0, 1:].T, strict=True))
+                )
+                return rows[0], rows[1:].T * self.space.slopes(point)
+        steps = _STEP * np.eye(len(point))
+        lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
+        means = self.many(np.vstack([point, lows, highs]), RTOL)
+        self.exact &= not np.isfinite(means).all()
+        below, above = np.split(means[1:], 2)
+        return means[0], ((above - below) / (highs - lows).diagonal()[:, None]).T
+
+    def many(self, points: Array, rtol: float = _SCREEN_RTOL, threads: int | None = 1) -> Array:
+        """A row of means for each point, from one ensemble."""
+        leaves = [name(text) for text in names_in(*self.observed) if not text.startswith(" ")]
+        curves = {x: x for x in leaves} | {leaf: Expr("call", (x,), "total") for x, leaf in self.totals.items()}
+        measures = {leaf.value: (expr, True) for leaf, expr in curves.items()}
+        inputs = dict(zip(self.space.names, self.space.values(points).T, strict=True))
+        runs = ensemble_of(self.model, inputs, measures, times=self.times, rtol=rtol, threads=threads, explain=False)
+        rows = [(expr,) for expr in self.observed]
+        return self._observe(rows, {}, {leaf: runs[leaf.value] for leaf in curves})[0]
+
+    def _observe(self, rows: Sequence[Sequence[Expr]], constants: dict[Expr, Any], curves: dict[Expr, Array]) -> Array:
+        parts = []
+        for exprs, (now, before) in zip(rows, self.places, strict=True):
+            values = constants | {leaf: curve[..., now] for leaf, curve in curves.items()} | {TIME: self.times[now]}
+            values |= {
+                _before(leaf): curve[..., before] for leaf, curve in curves.items() if " total of " in leaf.value
+            }
+            parts.append(evaluate(exprs, values))
+        return np.concatenate(parts, axis=-1)

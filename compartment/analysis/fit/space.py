@@ -1,0 +1,52 @@
+"""The box of the estimated values, as a unit cube on which each order of magnitude gets its share."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compartment.expression.numeric import Array
+from compartment.expression.tree import name
+from compartment.model.model import Model
+from compartment.problems import Code, InputError, Problems
+from compartment.spec.records import FitPlan
+
+MAX_ESTIMATED = 50
+_DEFAULT_SPREAD = 100
+
+
+class Space:
+    """A coordinate is asinh(value/scale): a logarithm, except near zero where the range reaches it."""
+
+    def __init__(self, model: Model, plan: FitPlan, problems: Problems) -> None:
+        self.names = tuple(plan.estimates)
+        if len(self.names) > MAX_ESTIMATED:
+            raise InputError.of(Code.TOO_LARGE, f"A fit estimates at most {MAX_ESTIMATED} values.")
+        self.given = np.array([model.values()[name(key)] for key in self.names])
+        ranges = []
+        for (key, estimate), value in zip(plan.estimates.items(), self.given, strict=True):
+            low, high = estimate.range or sorted((value / _DEFAULT_SPREAD, value * _DEFAULT_SPREAD))
+            hint = f"Write estimate: {{{key}: [low, high]}}, or give {key} a range."
+            if low == high or (low < 0 and key in model.system.index):
+                raise InputError.of(Code.BAD_VALUE, f"{key} has no range to search.", hint, estimate.position)
+            if not estimate.range:
+                message = f"{key} has no range, so {low:.4g} to {high:.4g} was searched."
+                problems.add(Code.FIT_CAVEAT, message, hint, estimate.position)
+            ranges.append((low, high))
+        self.low, self.high = np.array(ranges).T
+        largest, smallest = np.maximum(-self.low, self.high), np.maximum(self.low, -self.high)
+        self.scale = np.where(smallest > 0, 1e-3 * smallest, 1e-3 * largest)
+        self.first = np.arcsinh(self.low / self.scale)
+        self.length = np.arcsinh(self.high / self.scale) - self.first
+
+    def values(self, point: Array) -> Array:
+        values = np.clip(self.scale * np.sinh(self.first + self.length * point), self.low, self.high)
+        return np.where(point <= 0, self.low, np.where(point >= 1, self.high, values))
+
+    def slopes(self, point: Array) -> Array:
+        return self.scale * self.length * np.cosh(self.first + self.length * point)
+
+    def point(self, values: Array) -> Array:
+        return np.clip((np.arcsinh(values / self.scale) - self.first) / self.length, 0, 1)
+
+    def by_name(self, point: Array) -> dict[str, float]:
+        return dict(zip(self.names, self.values(point).tolist(), strict=True))

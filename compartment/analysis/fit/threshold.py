@@ -1,0 +1,49 @@
+"""The logarithm of R0 as a function of the estimated values, for its profile."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compartment.analysis.ensemble import ensemble_of
+from compartment.analysis.fit.profiles import Function
+from compartment.analysis.fit.space import Space
+from compartment.analysis.reproduction import ReproductionNumber
+from compartment.expression.algebra import substitute
+from compartment.expression.calculus import derivative
+from compartment.expression.numeric import Array, compiled
+from compartment.expression.tree import Expr, name, names_in
+from compartment.spec.quantities import R0
+
+_STEP = 1e-5
+
+
+def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Function:
+    """From the closed form if that holds in every direction from the point, and otherwise from ensembles."""
+    model = found.model
+
+    def numerically(point: Array) -> tuple[float, Array]:
+        steps = _STEP * np.eye(len(point))
+        lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
+        inputs = dict(zip(space.names, space.values(np.vstack([point, lows, highs])).T, strict=True))
+        logs = np.log(ensemble_of(model, inputs, {"": (R0, False)}, threads=1, explain=False)[""])
+        below, above = np.split(logs[1:], 2)
+        slopes = (above - below) / (highs - lows).diagonal()
+        return float(logs[0]) if np.isfinite(slopes).all() else np.nan, slopes
+
+    formula, estimated = found.derivation.formula, tuple(map(name, space.names))
+    if formula is None:
+        return numerically
+    formulas = model.resolved(frozenset(space.names))
+    logarithm = Expr("log", tuple(substitute([formula], {name(key): x for key, x in formulas.items()})))
+    if not set(names_in(logarithm)) <= set(space.names):
+        return numerically
+    function = compiled((logarithm, *(derivative(logarithm, leaf) for leaf in estimated)), estimated)
+
+    def in_closed_form(point: Array) -> tuple[float, Array]:
+        value, *slopes = function(space.values(point).tolist())
+        return float(value), slopes * space.slopes(point)
+
+    (value, slopes), (check, check_slopes) = in_closed_form(point), numerically(point)
+    return (
+        in_closed_form if abs(value - check) < 1e-7 and np.allclose(slopes, check_slopes, 1e-3, 1e-5) else numerically
+    )

@@ -1,0 +1,45 @@
+"""Estimates, with their intervals and how well they fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from compartment.analysis.fit import Fit
+from compartment.analysis.fit.noise import LARGEST_SIZE
+from compartment.expression.tree import name
+from compartment.render.blocks import Block, Cell, Text
+from compartment.render.describe.model import title, without_empty_columns
+
+
+def describe(fit: Fit) -> Iterator[Block]:
+    yield title(fit.model)
+    yield from body(fit)
+
+
+def body(fit: Fit) -> Iterator[Block]:
+    rows: list[list[Cell]] = []
+    for key, (low, high) in fit.intervals.items():
+        sides = [side for side, is_open in zip(("below", "above"), fit.open[key], strict=True) if is_open]
+        remark = f"limited {' and '.join(sides)} by the ranges, not the data" if sides else ""
+        numbers = (fit.estimates.get(key, fit.R0 or 0.0), low, high)
+        rows.append([name(key) if key in fit.estimates else "R0", *(float(f"{x:.5g}") for x in numbers), remark])
+    yield without_empty_columns(["", "Estimate", "95 % from", "to", ""], rows)
+    for key, series in fit.series.items():
+        noise = {"normal": "normal", "poisson": "Poisson"}.get(series.noise, "negative-binomial") + " noise"
+        if series.noise == "normal":
+            squares = float(((series.data - series.fitted) ** 2).sum())
+            noise += f" with a standard deviation of {series.spread:.4g}; the sum of squares is {squares:.6g}"
+        elif series.spread:
+            noise += " no wider than Poisson" if series.spread > LARGEST_SIZE / 100 else f" of size {series.spread:.3g}"
+        yield Text(f"{key}: {len(series.time)} observations, {noise}.")
+    if fit.start_date:
+        yield Text(f"Time {fit.model.time.start:g} is {start_date(fit)}.")
+    gradients = "" if fit.likelihood.predictor.exact else " Some gradients were central differences."
+    yield Text(
+        f"Log-likelihood {fit.log_likelihood:.6g}, AIC {fit.aic:.6g}. "
+        f"{fit.agreeing} of {fit.starts} starts reached this fit.{gradients}"
+    )
+
+
+def start_date(fit: Fit) -> str | None:
+    return fit.start_date.isoformat(" ").removesuffix(" 00:00:00") if fit.start_date else None

@@ -1,0 +1,150 @@
+"""Fits against published numbers, closed forms and simulated data."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, ROOT, build, codes, compart, compart_json, errors, needs_data, sir_text
+from scipy import stats
+
+import compartment as cm
+
+SCHOOL = (ROOT / "specs/boarding_school.yaml").read_text()
+COUNTS = ROOT / "specs/boarding_school.csv"
+
+
+def line(noise, estimate="{a: [0.1, 100], b: [-5, 50]}", observed="X", **more):
+    """X = a + b t."""
+    fit = f"{{estimate: {estimate}, observe: {{y: {{model: '{observed}', noise: {noise}}}}}}}"
+    return build("X: a", "a: 1, b: 1, c: 1", "-> X: {flux: b, name: gain}", fit=fit, **more)
+
+
+def frame(times, values):
+    return pd.DataFrame({"time": times, "y": values})
+
+
+@pytest.mark.parametrize("start", [{}, {"beta": 10, "gamma": 0.05}, {"beta": 0.1, "gamma": 2}])
+@pytest.mark.parametrize(("noise", "beta", "gamma"), [("normal", 1.669226, 0.443450), ("poisson", 1.689435, 0.476116)])
+def test_the_boarding_school(noise, beta, gamma, start):
+    found = cm.fit(cm.loads(SCHOOL.replace("normal", noise)).with_values(start), COUNTS, starts=4)
+    assert found.estimates == pytest.approx({"beta": beta, "gamma": gamma}, abs=2e-6)
+    series = found.series["in_bed"]
+    if noise == "normal":
+        assert ((series.data - series.fitted) ** 2).sum() == pytest.approx(4121.94, abs=0.005)
+    else:
+        assert found.aic == pytest.approx(4 - 2 * stats.poisson.logpmf(series.data, series.fitted).sum())
+        assert "as much as Poisson noise allows" in found.problems[0].message
+
+
+def test_a_straight_line_gets_students_intervals():
+    times = np.arange(12.0)
+    values = 20 + 2 * times + np.random.default_rng(0).normal(0, 2, 12)
+    found, peer = cm.fit(line("normal"), frame(times, values), starts=3), stats.linregress(times, values)
+    reach = stats.t.ppf(0.975, 10) * np.array([-1, 1])
+    assert found.intervals["a"] == pytest.approx(peer.intercept + reach * peer.intercept_stderr, rel=1e-4)
+    assert found.intervals["b"] == pytest.approx(peer.slope + reach * peer.stderr, rel=1e-4)
+
+
+def test_negative_binomial_counts_with_rows_missing():
+    counts = np.random.default_rng(1).negative_binomial(3, 3 / (3 + 14), 60).astype(float)
+    counts[[4, 9]] = np.nan
+    data = frame(7.0 * np.arange(1, 61), counts).drop([20, 21, 30])
+    found, seen = cm.fit(line("negative_binomial", "{b: [0.1, 50]}", "new(gain)"), data, starts=3), data["y"].dropna()
+    size = found.series["y"].spread
+    assert found.estimates["b"] == pytest.approx(seen.mean() / 7, rel=1e-5)
+
+    def likelihood(size):
+        return stats.nbinom.logpmf(seen, size, size / (size + seen.mean())).sum()
+
+    assert found.log_likelihood == pytest.approx(likelihood(size))
+    assert likelihood(size) > max(likelihood(0.99 * size), likelihood(1.01 * size))
+
+
+def test_the_interval_of_r0_is_that_of_a_model_written_in_r0():
+    text = SCHOOL.replace(
+        "beta:  {value: 1,   range: [0.1, 10],", "r: {value: 2, range: [1, 20]}\n  beta: {value: r*gamma,"
+    )
+    direct, rewritten = (cm.fit(cm.loads(x), COUNTS, starts=3) for x in (SCHOOL, text.replace("[beta, ", "[r, ")))
+    assert direct.intervals["R0"] == pytest.approx(rewritten.intervals["r"], rel=2e-4)
+
+
+def test_intervals_cover_the_truth():
+    truth, generator = (
+        cm.loads(SCHOOL.replace("normal", "poisson")).with_values(beta=1.7, gamma=0.45),
+        np.random.default_rng(0),
+    )
+    means = cm.ensemble(truth, {}, "I", times=np.arange(1, 15))["I"][0]
+    fits = [
+        cm.fit(truth, pd.DataFrame({"day": range(1, 15), "in_bed": generator.poisson(means)}), starts=2)
+        for _ in range(30)
+    ]
+    values = {"beta": 1.7, "gamma": 0.45, "R0": 1.7 / 0.45}
+    assert 0.87 <= np.mean([low < values[key] < high for f in fits for key, (low, high) in f.intervals.items()]) < 1
+
+
+def test_two_series_an_initial_value_and_an_event():
+    observe = "{sick: {model: I, noise: normal}, cases: {model: 'new(lambda*S)/2', noise: normal}}"
+    more = f"events: [{{at: day, set: {{beta: beta/3}}}}]\nfit: {{estimate: {{beta: [0.1, 2], I: [0.5, 50], day: [5, 40]}}, observe: {observe}}}"
+    model = cm.loads(sir_text(more=more, day=20))
+    run = cm.simulate(model.with_values(beta=0.4, I=3, day=17.5).until(60))
+    data = pd.DataFrame({"t": run.time[10::10], "sick": run["I"][10::10], "Cases": -np.diff(run["S"][::10]) / 2})
+    found = cm.fit(model, data + np.random.default_rng(0).uniform(0, 0.02, data.shape) * [0, 1, 1], starts=3)
+    assert found.estimates == pytest.approx({"beta": 0.4, "I": 3, "day": 17.5}, rel=5e-3)
+
+
+def test_a_product_an_idle_value_and_a_bound_are_reported():
+    data = frame(range(1, 9), [3, 9, 11, 17, 19, 22, 30, 31])
+    found = cm.fit(line("poisson", "{b: [0.1, 50], c: [0.1, 50]}", "c*total(gain)"), data, starts=3)
+    assert (
+        "cannot tell b and c apart, so they are not identifiable: only b*c is determined" in found.problems[0].message
+    )
+    assert found.estimates["b"] * found.estimates["c"] == pytest.approx(142 / 36)
+    found = cm.fit(line("poisson", "{b: [0.1, 2], c: [0.1, 50]}"), data, starts=3)
+    assert [p.message for p in found.problems if p.code in ("W507", "W508")] == [
+        "c is not identifiable: it has no effect on what is observed.",
+        "The estimate of b sits on the upper bound of its range.",
+    ]
+    assert (found.intervals["c"], found.open["c"]) == ((0.1, 50), (True, True))
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr("compartment.analysis.fit.search._EVALUATIONS", 1)
+    found = cm.fit(cm.load("boarding_school"), starts=2)
+    assert "W509" in codes(found.problems)
+
+
+def test_the_command_keeps_the_specs_comments(tmp_path):
+    Path("school.yaml").write_text(SCHOOL.replace("forces:", "# mass action\nforces:"))
+    document = compart_json(f"fit school.yaml '{COUNTS}' --starts 3 --out out --set S=760")
+    assert set(document["intervals"]) == {"beta", "gamma", "R0"}
+    copy = cm.load("out/school_fitted.yaml")
+    assert dict(copy.parameters) == pytest.approx(document["estimates"])
+    assert copy.initial_state[0] == 760
+    assert "# mass action" in copy.spec.text
+    assert "no fit section" in compart(f"fit sir '{COUNTS}'").stderr
+
+
+@pytest.mark.parametrize(
+    ("section", "words"),
+    [
+        ("{estimate: [bta], observe: {y: I}}", "did you mean beta"),
+        ("{estimate: [beta], observe: {y: {model: I, noise: poison}}}", "did you mean poisson"),
+        ("{estimate: [beta], observe: {y: new(onset)}}", "no flow named 'onset'"),
+        ("{estimate: [beta]}", "observe is missing"),
+    ],
+)
+def test_bad_sections(section, words):
+    assert words in errors(sir_text(more=f"fit: {section}"))[0].message
+
+
+@needs_data
+@pytest.mark.parametrize(("file", "size", "column"), [("girardot_2015", 102225, "cases"), ("yap_2007", 7391, "value")])
+def test_zika_counts(file, size, column):
+    model = cm.load("vector_outbreak").with_values(N=size)
+    found = cm.fit(model, DATA / f"counts/zika_{file}.csv", columns={"cases": column}, starts=8)
+    series = found.series["cases"]
+    assert np.corrcoef(series.data, series.fitted)[0, 1] > 0.8
+    assert math.isclose(series.fitted.sum(), series.data.sum(), rel_tol=0.1)
+    assert {"W507", "W508"} & set(codes(found.problems))

@@ -1,0 +1,104 @@
+"""Tables as people keep them give the clean table's values, or a message with the row."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from helpers import build
+from hypothesis import given
+from hypothesis import strategies as st
+
+import compartment as cm
+from compartment.analysis.fit.data import Reading, read_data
+from compartment.problems import Problems
+from compartment.spec.dates import readings
+
+MODEL = "{estimate: [k], observe: {new_cases: X}}"
+CLEAN = "date,new_cases\n2020-03-12,1.5\n2020-03-13,\n2020-03-14,1200\n2020-03-16,0\n"
+
+
+def read(content, name="data.csv", unit="day", **how):
+    model = build("X: 1", "k: 1", "-> X: k", fit=MODEL, time=f"{{unit: {unit}}}")
+    if content is not None:
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    (series,), zero = read_data(model, model.spec.fit, name, Reading(**how), Problems())
+    return series.times.tolist(), series.values.tolist(), zero and zero.date().isoformat()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").encode("utf-16"),
+        "Cas déclarés, 2020;;\n;;\nDATE;New Cases;Région\n12.3.2020;1,5;é\n13.3.2020;NA\n14.3.2020;1 200\n16.3.2020;0\n".encode(
+            "cp1252"
+        ),
+        'Table 1\nSource: ministry, 2020\n\nid, Date, New_Cases\n1, 3/16/20, 0\n\n2, 3/14/20, "1,200"\n3, 3/12/20, 1.5\n4, 3/13/20\n',
+        'sep=,\nnew cases,day\n"1,5","March 12th, 2020"\n-,13 Mar 2020\n1.2e3,14-mar-20\n0,2020-03-16 00:00:00\n',
+        CLEAN + "Total,1201.5\n* provisional\n",
+    ],
+    ids=range(7),
+)
+def test_variants(content):
+    assert read(content) == ([1, 3, 5], [1.5, 1200, 0], "2020-03-11")
+
+
+def test_a_workbook():
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Counts")
+    for row in (
+        ["Weekly report"],
+        [],
+        ["Date", "New cases"],
+        *([datetime.date(2020, 3, d), x] for d, x in [(1, 4), (8, None), (15, -1)]),
+    ):
+        sheet.append(row)
+    book.save("data.xlsx")
+    with pytest.raises(cm.InputError, match="cannot be negative") as caught:
+        read(None, "data.xlsx")
+    assert caught.value.problems[0].line == 6
+    sheet["B6"] = 2
+    book.save("data.xlsx")
+    assert read(None, "data.xlsx", "weeks", sheet="counts") == ([1, 3], [4, 2], "2020-02-23")
+    with pytest.raises(cm.InputError, match="not a workbook"):
+        read(Path("data.xlsx").read_bytes()[:500], "data.xlsx")
+
+
+def test_options_settle_what_is_open():
+    text = "date,nr,new_cases\n03/04/2020,10,1\n04/04/2020,20,2\n"
+    with pytest.raises(cm.InputError, match=r"(?s)3 April 2020 or 4 March 2020.*--dates dmy"):
+        read(text)
+    assert read(text, dates="dmy") == ([1, 2], [1, 2], "2020-04-02")
+    assert read(text, dates="mdy", unit="month") == ([1, 2], [1, 2], "2020-02-04")
+    assert read(text, dates="dmy", start="2020-03-31")[0] == [3, 4]
+    assert read(text, time="NR") == ([10, 20], [1, 2], None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words", "row"),
+    [
+        ("1200", "-3", "cannot be negative", 4),
+        ("03-14", "03-12", "given twice, in rows 2 and 4", 4),
+        ("1200", "<5", "not a number", 4),
+        ("1200", "1,2", "more cells than the header", 4),
+        ("2020-03-14", "2020-02-31", "not a date", 4),
+        ("2020-03-14", "", "no time", 4),
+        ("new_cases", "deaths", "no column 'new_cases'", 1),
+        ("date,new_cases\n", "", "No table was found", None),
+    ],
+)
+def test_faults_have_their_row(old, new, words, row):
+    with pytest.raises(cm.InputError, match=words) as caught:
+        read(CLEAN.replace(old, new))
+    assert caught.value.problems[0].line == row
+
+
+@given(st.dates(datetime.date(1969, 1, 1), datetime.date(2068, 1, 1)))
+def test_every_spelling_holds_the_true_date(day):
+    spellings = {"dmy": ["%d/%m/%Y", "%d.%m.%y", "%a %d %B %Y", "%d-%b-%y"], "mdy": ["%m/%d/%Y", "%b %d, %Y"]}
+    spellings["ymd"] = ["%Y-%m-%d", "%Y/%m/%d 00:00", "%Y%m%d", "%G-W%V-%u"]
+    assert np.all([readings(day.strftime(x))[order].date() == day for order, forms in spellings.items() for x in forms])
