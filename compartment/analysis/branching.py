@@ -16,7 +16,9 @@ from compartment.expression.calculus import gradients
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import ZERO, name
 from compartment.model.model import Model
+from compartment.model.triggers import changing
 from compartment.problems import Code, NoAnswerError
+from compartment.solve.events import Events
 from compartment.solve.functions import Matrix
 
 
@@ -35,6 +37,14 @@ def branching(model: Model) -> Branching:
     system = model.system
     if not model.infection.flows:
         raise NoAnswerError.of(Code.NO_INFECTION, "No flow passes infection on.")
+    events, start = (
+        Events(model.triggers, system.states),
+        dict.fromkeys(changing(model.triggers, system), 0.0) | model.values(),
+    )
+    if any(now and not held for now, held in zip(events.conditions(start), events.at_start(), strict=True)):
+        raise NoAnswerError.of(Code.NO_VALUE, "An event fires at the start; put its values in the spec instead.")
+    if not any(start[name(c)] for c in model.infected):
+        raise NoAnswerError.of(Code.NO_VALUE, "Nobody is infected at the start.")
     state = _before_the_first_cases(model)
     matrices, values = next_generation(model, state), model.values(state)
     types, zeros = matrices.compartments, {name(c): ZERO for c in model.infected}

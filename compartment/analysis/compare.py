@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from compartment.analysis.ensemble import ensemble_of, parse_measure
+from compartment.analysis.frozen import frozen_rates
 from compartment.expression.algebra import add
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, name
@@ -124,6 +125,7 @@ def _default_curves(model: Model) -> list[Expr]:
 
 def _problems(models: Mapping[str, Model], missing: Mapping[str, list[str]]) -> tuple[Problem, ...]:
     problems = Problems()
+    problems.extend(frozen_rates(models[BASELINE], seasons_count=True) if models[BASELINE].infected else ())
     known = {(problem.kind, problem.position) for problem in models[BASELINE].problems}
     for scenario, model in models.items():
         for problem in model.problems:

@@ -43,6 +43,16 @@ def derivative(measurer: Measurer, quantity: Expr, key: str) -> tuple[float, boo
         ends = (size - step if size else 0.0, size + step)
         low, high = (Measurer(model.with_values({key: end})).value(quantity) for end in ends)
         slope, exact = (high - low) / (ends[1] - ends[0]), False
+        middle = measurer.value(quantity)
+        # The two halves of a step agree, or are both small as at a turning point, unless there is a jump or a kink.
+        if (
+            size
+            and abs(high + low - 2 * middle) > 0.2 * abs(high - low) + 0.01 * _DIFFERENCE_STEP * abs(middle) + 1e-12
+        ):
+            message = f"The quantity jumps or has a kink at {key} = {size:.7g}, so it has no derivative there."
+            raise NoAnswerError.of(
+                Code.NO_VALUE, message, "Does an event fall on the time at which it is measured?"
+            ) from None
     if not np.isfinite(slope):
         raise NoAnswerError.of(Code.NO_VALUE, f"The quantity has no finite derivative by {key} at these values.")
     return float(slope) + 0.0, exact

@@ -12,6 +12,7 @@ import numpy as np
 
 from compartment.analysis.branching import Branching, branching
 from compartment.analysis.ensemble.executors import cores
+from compartment.analysis.frozen import STEADY
 from compartment.analysis.quantities import Measurer, separate
 from compartment.expression.algebra import add, multiply
 from compartment.expression.numeric import Array, evaluate_each
@@ -31,7 +32,6 @@ MAX_RUNS = 10_000_000
 PERCENTILES = (2.5, 25.0, 50.0, 75.0, 97.5)
 _MAX_KEPT = 30_000_000
 _RANDOM = ("final", "at", "peak", "peak_time", "total")
-_FIXED = ("reproduction_number", "growth_rate", "dfe", "endemic")
 # An outbreak has taken off once the branching process gives it less than this chance of dying out.
 _TAKEN_OFF = 1e-3
 
@@ -180,7 +180,7 @@ class _Plan:
         self.wanted = Wanted(tuple(self.recorded), tuple(maxima), tuple(integrands), tuple(counted))
 
     def _known(self, call: Expr) -> float:
-        if call.value in _FIXED:
+        if call.value in STEADY:
             return self.measurer.value(call)
         if call.value not in _RANDOM:
             raise NoAnswerError.of(Code.NO_VALUE, f"{call.value}(...) is no measure of one stochastic run.")
@@ -203,7 +203,7 @@ class _Plan:
         return found
 
     def _call(self, call: Expr, chunk: Chunk) -> Array | float:
-        if call.value in _FIXED:
+        if call.value in STEADY:
             return self.known[call]
         expr, wanted = self.model.system.inline(call.args[0]), self.wanted
         if call.value in ("final", "at"):

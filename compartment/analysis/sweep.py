@@ -11,12 +11,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from compartment.analysis.ensemble import ensemble_of
+from compartment.analysis.frozen import frozen_in
 from compartment.analysis.quantities import Measurer, parse_quantity
 from compartment.analysis.reproduction import reproduction_number
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem
+from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem, Problems
 from compartment.result import PlottableResult
 from compartment.spec.quantities import R0
 from compartment.spec.source import split_names
@@ -74,11 +75,12 @@ def sweep(
         threshold = values
     elif _has_r0(model, inputs):
         threshold = ensemble_of(model, inputs, {"": (R0, False)}, explain=False, **options)[""].reshape(shape)
-    critical = () if threshold is None else _crossings(model, axes, R0, threshold, 1.0)
-    reached = () if target is None else _crossings(model, axes, expr, values, target)
-    return Sweep(
-        model, quantity, axes, values, threshold, critical, target, reached, int(runs.failed.sum()), runs.problems
-    )
+    problems = Problems()
+    problems.extend([*runs.problems, *(() if threshold is None else frozen_in(model, R0))])
+    critical = () if threshold is None else _crossings(model, axes, R0, threshold, 1.0, problems)
+    reached = () if target is None else _crossings(model, axes, expr, values, target, problems)
+    failed = int(runs.failed.sum())
+    return Sweep(model, quantity, axes, values, threshold, critical, target, reached, failed, problems.in_order())
 
 
 def _check(axes: Mapping[str, Array]) -> None:
@@ -108,7 +110,9 @@ def _has_r0(model: Model, inputs: Mapping[str, Array]) -> bool:
     return False
 
 
-def _crossings(model: Model, axes: Mapping[str, Array], expr: Expr, values: Array, level: float) -> tuple[Any, ...]:
+def _crossings(
+    model: Model, axes: Mapping[str, Array], expr: Expr, values: Array, level: float, problems: Problems
+) -> tuple[Any, ...]:
     """On one axis each is refined to a root. On two, they are interpolated along the grid's lines."""
     gaps, (first, *rest) = values - level, axes.values()
     if rest:
@@ -122,7 +126,11 @@ def _crossings(model: Model, axes: Mapping[str, Array], expr: Expr, values: Arra
     roots = [float(x) for x in first[gaps == 0][:20]]
     for i in np.flatnonzero(gaps[:-1] * gaps[1:] < 0)[:20]:
         try:
-            roots.append(brentq(gap, first[i], first[i + 1], xtol=1e-300, rtol=1e-12))
+            root = brentq(gap, first[i], first[i + 1], xtol=1e-300, rtol=1e-12)
+            if abs(gap(root)) <= 1e-3 * abs(gaps[i] - gaps[i + 1]):
+                roots.append(root)
+            else:
+                problems.add(Code.NO_VALUE, f"At {next(iter(axes))} = {root:.7g}, the quantity jumps past {level:g}.")
         except (CompartError, ValueError):
             roots += _interpolated(first[i : i + 2], gaps[i : i + 2])
     return tuple(sorted(roots))

@@ -29,6 +29,8 @@ _KINDS = {
     "pi": "CONSTANT_PI",
     "time": "NAME_TIME",
 }
+# SBML has no mod, so it is exported as a function of this name.
+MODULO = "modulo"
 _AVOGADRO = 6.02214179e23  # as the SBML specification fixes it
 _MAX_FACTORIAL = 30
 
@@ -164,7 +166,10 @@ class Reader:
             if found is None or found.getBody() is None or found.getNumArguments() != len(args):
                 raise UnsupportedError(f"A call of {function} that no function definition fits")
             bound = {found.getArgument(place).getName(): arg for place, arg in enumerate(args)}
-            self.calls[function, args] = self(found.getBody(), bound)
+            body = self(found.getBody(), bound)
+            # Known again as mod, it shows that the rates repeat.
+            is_mod = len(args) == 2 and body is subtract(args[0], multiply(args[1], _of("floor", divide(*args))))
+            self.calls[function, args] = _of("mod", *args) if is_mod else body
         return self.calls[function, args]
 
 
@@ -194,7 +199,9 @@ def as_tree(expr: Expr, identifiers: Mapping[str, str], truth: bool = False) -> 
             case "where":
                 return node("FUNCTION_PIECEWISE", value(x.args[1]), test(x.args[0]), value(x.args[2]))
             case "mod":
-                return value(subtract(x.args[0], multiply(x.args[1], _of("floor", divide(*x.args)))))
+                made = node("FUNCTION", *map(value, x.args))
+                made.setName(MODULO)
+                return made
             case "table":
                 return value(_branches(x.value, x.args[0], 0, len(x.value.knots)))
             case "inv":

@@ -6,11 +6,11 @@ from typing import Any
 from xml.sax.saxutils import quoteattr
 
 from compartment.exchange.identifiers import identifiers
-from compartment.exchange.mathml import as_tree
+from compartment.exchange.mathml import MODULO, as_tree
 from compartment.exchange.sbml_document import NAMESPACE, libsbml
 from compartment.expression.algebra import add, negate
 from compartment.expression.numeric import value_of
-from compartment.expression.tree import Expr, name, names_in, number
+from compartment.expression.tree import Expr, name, names_in, number, walk
 from compartment.model.model import Model
 from compartment.model.system import Flow
 from compartment.model.triggers import changing
@@ -31,7 +31,7 @@ class _Exporter:
         self.flows = {f" {flow.name or 'flow'} {n}": flow for n, flow in enumerate(model.system.flows, start=1)}
         counts = [f"{key} {c}" for key, flow in self.flows.items() for c in flow.changes]
         names = [*model.settings, *spec.populations, *spec.definitions, *self.changing, *self.flows, *counts, _SPACE]
-        self.ids = identifiers(names, ("time",))
+        self.ids = identifiers(names, ("time", MODULO))
 
     def text(self) -> str:
         model, sbml, spec = self.model, self.sbml, self.model.spec
@@ -71,6 +71,10 @@ class _Exporter:
         return element
 
     def _setting(self, element: Any, expr: Expr, truth: bool = False) -> Any:
+        if any(node.op == "mod" for node in walk([expr])) and not self.sbml.getNumFunctionDefinitions():
+            function = self.sbml.createFunctionDefinition()
+            function.setId(MODULO)
+            function.setMath(libsbml().parseL3Formula("lambda(a, b, a - b * floor(a / b))"))
         element.setMath(as_tree(expr, self.ids, truth))
         return element
 
@@ -84,10 +88,13 @@ class _Exporter:
             end, count = (reaction.createReactant(), negate(change)) if loses else (reaction.createProduct(), change)
             end.setSpecies(self.ids[compartment])
             end.setStoichiometry(value_of(count, self.model.values()))
-            end.setConstant(count.op == "number")
+            end.setConstant(set(names_in(count)).isdisjoint(self.changing))
             if count.op != "number":
                 end.setId(self.ids[f"{key} {compartment}"])
-                self._setting(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
+                if end.getConstant():
+                    self._setting(self.sbml.createInitialAssignment(), count).setSymbol(end.getId())
+                else:
+                    self._setting(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
         for other in names_in(flow.written_flux):
             if other in system.index and other not in flow.changes:
                 reaction.createModifier().setSpecies(self.ids[other])

@@ -97,6 +97,9 @@ class _Writer:
         if max(fold(formulas, lambda _, sizes: 1 + sum(sizes)), default=0) > _MAX_TERMS:
             raise InputError(document.refusal(meaning.model, f"A formula of over {_MAX_TERMS:,} terms"))
         needed = {*names_in(*formulas), *meaning.compartments, *meaning.evented}
+        # The one compartment of an exported model is only there because SBML needs one.
+        for space in meaning.model.compartments if self.own else ():
+            self.starts = {key: x for key, x in self.starts.items() if key != space.getId() or key in needed}
         for key in sorted(meaning.unset):
             if key in needed or self.starts.pop(key, None) is None:
                 element = meaning.elements.get(key, meaning.model)

@@ -99,12 +99,30 @@ class _Tracer:
         for flow, sources in losing.items():
             if flow.targets and (sources or forced):
                 (needed,) = catalysts([flow.flux], self.system.index, sources, avoid)
+                if not needed and len(sources) > 1 and (agents := self.agents(flow)):
+                    sources, needed = tuple(s for s in sources if s not in agents), agents
                 if forced and not sources:
                     sources, needed = self.implied_source(flow) or ((), needed)
                 if needed or forced:
                     needed = needed or self.infectious_beside_import(flow, sources)
                     contacts.append(_Contact(flow, sources, flow.targets, needed))
         return contacts
+
+    def agents(self, flow: Flow) -> frozenset[str]:
+        """Of a reaction's sources, those that its products give rise to, as V in ``T + V -> I``."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(flow.targets)
+        for other, needed in self.needs.items():
+            graph.add_edges_from(
+                (t, s) for s in other.sources or needed or () for t in other.targets if other is not flow
+            )
+        supplied = {
+            t for other, needed in self.needs.items() if needed is None and not other.sources for t in other.targets
+        }
+        found = _upstream(graph, set(flow.targets)).intersection(flow.sources) - supplied
+        return frozenset(
+            found - {max(flow.sources, key=self.initial.__getitem__)} if len(found) == len(flow.sources) else found
+        )
 
     def infectious_beside_import(self, flow: Flow, sources: tuple[str, ...]) -> frozenset[str]:
         """For a force such as ``beta*I/N + spillover``: the catalysts of the terms that have any."""

@@ -23,7 +23,7 @@ from compartment.model.recovery import recover_flows
 from compartment.model.settings import overridden, resolved
 from compartment.model.slips import find_slips
 from compartment.model.system import System
-from compartment.model.triggers import Trigger, triggers_of
+from compartment.model.triggers import MAX_FIRINGS, Trigger, repeats_too_often, triggers_of
 from compartment.problems import Code, InputError, Problem, Problems
 from compartment.result import Result
 from compartment.spec.namespace import uses
@@ -205,8 +205,9 @@ class Model(Result):
             elif value < 0 and key in self.system.index:
                 message = f"The initial value of {key} is {value:.6g}, below zero."
                 problems.add(Code.BAD_VALUE, message, "A compartment holds zero or more.", where)
-        for period in filter(None, (event.every for event in self.events)):
-            if not evaluate([period.expr], self.values())[0] > 0:
-                problems.add(Code.BAD_VALUE, "The time between repeats must be above zero.", "", period.position)
+        for event in self.events:
+            if event.every and repeats_too_often(event, self.values(), self.time):
+                message = f"The time between repeats must be above zero, and give at most {MAX_FIRINGS:,} of them."
+                problems.add(Code.BAD_VALUE, message, "What happens all the time is a flow.", event.every.position)
         problems.raise_errors()
         return self

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from compartment.expression.algebra import add, divide, multiply, negate, substitute, subtract, where
+from compartment.expression.numeric import Values, evaluate_each
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number
 from compartment.model.settings import Settings
 from compartment.model.system import System
 from compartment.spec.namespace import dependency_order, uses
-from compartment.spec.records import Event
+from compartment.spec.records import Event, TimeSpan
 
+MAX_FIRINGS = 20_000
 # 3 * 0.1 lies just past the output time 0.3, and 0.3 should show the event.
 _EARLY = number(1e-15)
 
@@ -45,6 +50,16 @@ def triggers_of(system: System, events: Sequence[Event], settings: Settings, sta
 def changing(triggers: Sequence[Trigger], system: System) -> tuple[Expr, ...]:
     """All that the triggers set, apart from compartments."""
     return tuple(dict.fromkeys(x for trigger in triggers for x in trigger.changes if x.value not in system.index))
+
+
+def repeats_too_often(event: Event, values: Values, span: TimeSpan) -> Any:
+    """For values that are arrays, in which runs."""
+    first, last = (
+        formula.expr if formula else number(x) for formula, x in ((event.at, span.start), (event.until, span.end))
+    )
+    period, begin, end = evaluate_each([event.every.expr if event.every else ONE, first, last], values)
+    length = np.minimum(end, span.end) - np.maximum(begin, span.start)
+    return bool(event.every) & ~((period > 0) & (length <= MAX_FIRINGS * period))
 
 
 def _was_set(key: str) -> Expr:

@@ -16,7 +16,6 @@ from compartment.expression.tree import COMPARISONS, ONE, TIME, ZERO, Expr, depe
 from compartment.model.triggers import Trigger
 from compartment.solve.functions import CLOCK
 
-MAX_FIRINGS = 20_000
 _MAX_CASCADE = 200
 _LOGIC = ("and", "or", "not")
 

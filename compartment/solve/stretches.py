@@ -12,9 +12,9 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import TIME, Expr, walk
 from compartment.model.model import Model
-from compartment.model.triggers import changing
+from compartment.model.triggers import MAX_FIRINGS, changing
 from compartment.problems import Code, Problem
-from compartment.solve.events import MAX_FIRINGS, Events, Watch
+from compartment.solve.events import Events, Watch
 from compartment.solve.functions import CLOCK, VectorField
 from compartment.solve.stepping import Steps, integrate_stretch
 from compartment.solve.switches import STEPS_WHEN_TIMED, Stops, find_switches

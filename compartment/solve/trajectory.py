@@ -116,10 +116,16 @@ class Trajectory:
         candidates = [times[np.argmax(heights)]]
         for turn in turns[np.argsort(-heights[turns], kind="stable")[:_PEAKS_REFINED]]:
             candidates.append(self.crossing(slope, times[turn], times[turn + 1]))
+        # Peaks that events cut off at one level tie, and the first counts.
+        fired = np.array([time for time, _ in self.firings])
+        cut = np.isin(times, [*fired, *np.nextafter(fired, -np.inf)]) & (
+            heights >= heights.max() - 1e-9 * abs(heights.max())
+        )
+        candidates += times[cut][:1].tolist()
         # Near a smooth top the heights differ by less than their error, so a located turn comes first.
         ordered = np.array([*sorted(candidates[1:]), candidates[0]])
         tops = np.array([self.sample([expr], time)[0, 0] for time in ordered])
-        best = np.argmax(tops >= tops.max() - 1e-12 * abs(tops.max()))
+        best = np.argmax(tops >= tops.max() - (1e-9 if cut.any() else 1e-12) * abs(tops.max()))
         return float(ordered[best]), float(tops[best])
 
     def crossing(self, expr: Expr, low: float, high: float) -> float:

@@ -29,7 +29,10 @@ def _read(node: Node, namespace: Namespace, problems: Problems) -> list[Event]:
     entry = section(EventEntry, node, "an event", problems)
     timed = entry.at or entry.every
     strays = (timed or entry.until) if entry.when else (entry.once or entry.at_start or not timed)
-    if strays or (entry.until and not entry.every):
+    if entry.until and not entry.every:
+        hint = "Add every, or undo the change with a second event."
+        raise InputError.of(Code.MISSING_KEY, "until ends the repeats, and there are none.", hint, entry.until.position)
+    if strays:
         raise InputError.of(Code.WRONG_SHAPE, "An event has either a time or a condition.", _FORMS, node.position)
 
     def time(scalar: Scalar | None) -> Formula | None:

@@ -50,7 +50,8 @@ def test_the_cap_of_bryson_and_denham():
 
 
 def test_a_switch_in_time_and_a_shared_budget():
-    section = "vary: {u: [0, 1], v: [0, 1]}, minimize: 'where(t < 1/3, 0, 2)*(u^2 + v^2)', at_end: -X, subject_to: [u + v <= 1]"
+    section = "vary: {u: [0, 1], v: [0, 1]}, minimize: 'where(t < 1/3, 0, 2)*(u^2 + v^2)', at_end: -X"
+    section += ", subject_to: [u + v <= 1]"
     found = solved("X: 0", "-> X: u + v", section, parameters="u: 0, v: 0")
     assert found.objective == pytest.approx(-0.5, abs=1e-3)
 
@@ -103,7 +104,7 @@ def test_the_minimum_principle_rejects_a_worse_control(zika):
         (zika.time[:-1, None] + np.diff(zika.time)[:, None] * NODES).ravel(),
     )
     worse = Solution(zika.time, levels, 0, times, np.zeros((0, len(times))), 0, "")
-    assert hamiltonian_gaps(worse, Outcome(zika.problem, zika.time, levels)).sum() > 0.01 * zika.objective
+    assert hamiltonian_gaps(worse, Outcome(zika.problem, zika.time, levels), [True, True]).sum() > 0.01 * zika.objective
 
 
 def beds(cap):

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 
 import compartment as cm
 from compartment.analysis.ensemble import measures
-from compartment.solve.taylor import driver, jet
+from compartment.solve.taylor import driver
 
 
 def finals(model):
@@ -76,7 +76,7 @@ def test_the_error_tracks_rtol():
 
 @pytest.mark.parametrize("looped", [False, True])
 def test_every_operation_in_both_forms_of_the_code(looped, monkeypatch):
-    monkeypatch.setattr(jet, "_MAX_UNROLLED", 0 if looped else 10**6)
+    monkeypatch.setattr(driver, "MAX_UNROLLED", 0 if looped else 10**6)
     flows = [f"-> X: k*({rate})" for rate in [*SMOOTH, "where(t < 0.2, X, Y)*mod(t, 0.3)"]]
     model = build("X: 0.7, Y: 1.3", "k: 0.1", *flows, "Y ->: X").until(1)
     assert not assert_matches_single_runs(model, {"k": [0.1, 0.2]}, ["final(X)", "peak(X*Y)"]).implicit.any()

@@ -86,7 +86,8 @@ def test_intervals_cover_the_truth():
 
 def test_two_series_an_initial_value_and_an_event():
     observe = "{sick: {model: I, noise: normal}, cases: {model: 'new(lambda*S)/2', noise: normal}}"
-    more = f"events: [{{at: day, set: {{beta: beta/3}}}}]\nfit: {{estimate: {{beta: [0.1, 2], I: [0.5, 50], day: [5, 40]}}, observe: {observe}}}"
+    more = "events: [{at: day, set: {beta: beta/3}}]\n"
+    more += f"fit: {{estimate: {{beta: [0.1, 2], I: [0.5, 50], day: [5, 40]}}, observe: {observe}}}"
     model = cm.loads(sir_text(more=more, day=20))
     run = cm.simulate(model.with_values(beta=0.4, I=3, day=17.5).until(60))
     data = pd.DataFrame({"t": run.time[10::10], "sick": run["I"][10::10], "Cases": -np.diff(run["S"][::10]) / 2})

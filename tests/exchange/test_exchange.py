@@ -70,6 +70,26 @@ def test_the_script_runs_without_compart(name, tmp_path):
     agree(np.loadtxt(io.StringIO(printed), delimiter=",", skiprows=1)[:, 1:], cm.simulate(model), 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("model", "R0"),
+    [
+        (build("S: 0.99, I: 0.01", "b: {table: {0: 0.1, 99: 0.7}, period: 365}", "S -> I: b*I", "I -> S: 0.2"), 2),
+        (
+            build(
+                "T: 9, I: 0, V: 2", "n: 20", "-> T: 9", "T ->: 1", "T + V -> I: {flux: T*V/3}", "I -> n*V: 1", "V ->: 1"
+            ),
+            15,
+        ),
+    ],
+    ids=["seasons", "virus"],
+)
+def test_r0_survives_the_round_trip(model, R0, tmp_path):
+    cm.export(model, tmp_path / "m.xml")
+    back = cm.import_sbml(tmp_path / "m.xml").model
+    assert [cm.reproduction_number(m).value for m in (model, back)] == pytest.approx([R0, R0])
+    assert not back.problems
+
+
 def exported(tmp_path, model=None):
     cm.export(model or sir(), tmp_path / "m.xml")
     return (tmp_path / "m.xml").read_text()

@@ -220,3 +220,21 @@ def test_rt_runs_from_r0_to_one(force):
     flows = ["S -> E: f", "E -> I: 0.5", "I -> S: 0.2"]
     model = build("S: 1, E: 0, I: 1e-9", "b: 0.6", *flows, forces=f"{{f: '{force}'}}", time="{end: 900}")
     assert cm.effective_reproduction_number(model).values[[0, -1]] == pytest.approx([3, 1], rel=1e-6)
+
+
+def test_studies_say_that_r0_leaves_events_out_and_that_a_jump_has_no_slope():
+    model = sir(more="events: [{every: T, set: {S: S/2}}]\nscenarios: {late: {T: 30}}", T=20)
+    studies = [cm.sweep(model, {"T": [10, 20]}), cm.sensitivity(model), cm.compare(model), cm.equilibria(model)]
+    assert all("events are left out" in found.problems[0].message for found in studies)
+    with pytest.raises(cm.NoAnswerError, match="jumps"):
+        cm.measure(model, "derivative(final(S), T)")
+    level = 1.5 * cm.measure(model, "final(S)")
+    assert cm.sweep(model, {"T": [19.9, 20.1]}, "final(S)", target=level).reached == ()
+    assert cm.ensemble(model, {"T": [1e-7, 20]}, "final(S)").failed.tolist() == [True, False]
+
+
+def test_of_peaks_that_tie_the_first_counts():
+    model = sir("R -> S: 0.1", more="events: [{when: I > 50, set: {beta: 0}}, {when: I < 20, set: {beta: 0.3}}]")
+    first = cm.simulate(model).events[1][0]
+    assert cm.measure(model, "peak_time(I)") == pytest.approx(first)
+    assert cm.ensemble(model, {}, "peak_time(I)")["peak_time(I)"] == pytest.approx(first)

@@ -33,10 +33,10 @@ def read(content, name="data.csv", unit="day", **how):
         CLEAN,
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
-        "Cas déclarés, 2020;;\n;;\nDATE;New Cases;Région\n12.3.2020;1,5;é\n13.3.2020;NA\n14.3.2020;1 200\n16.3.2020;0\n".encode(
-            "cp1252"
-        ),
-        'Table 1\nSource: ministry, 2020\n\nid, Date, New_Cases\n1, 3/16/20, 0\n\n2, 3/14/20, "1,200"\n3, 3/12/20, 1.5\n4, 3/13/20\n',
+        "Cas déclarés, 2020;;\n;;\nDATE;New Cases;Région\n12.3.2020;1,5;é\n"
+        "13.3.2020;NA\n14.3.2020;1 200\n16.3.2020;0\n".encode("cp1252"),
+        "Table 1\nSource: ministry, 2020\n\nid, Date, New_Cases\n1, 3/16/20, 0\n\n"
+        '2, 3/14/20, "1,200"\n3, 3/12/20, 1.5\n4, 3/13/20\n',
         'sep=,\nnew cases,day\n"1,5","March 12th, 2020"\n-,13 Mar 2020\n1.2e3,14-mar-20\n0,2020-03-16 00:00:00\n',
         CLEAN + "Total,1201.5\n* provisional\n",
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -89,7 +90,9 @@ class Threshold:
             V = linear.V.at(values)
             return float(np.linalg.det(np.linalg.solve(V, V - linear.F.at(values))))
 
-        with contextlib.suppress(CompartError, ArithmeticError, ValueError, RuntimeError), np.errstate(all="ignore"):
+        with contextlib.suppress(CompartError, ArithmeticError, ValueError, RuntimeError), warnings.catch_warnings():
+            # SciPy warns of a flat secant, and the result is checked below.
+            warnings.simplefilter("ignore", RuntimeWarning)
             value = float(
                 newton(
                     determinant,

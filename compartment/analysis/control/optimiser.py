@@ -87,9 +87,17 @@ class Optimiser:
         for left in reversed(range(_REFINEMENTS)):
             solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
             found = Outcome(self.problem, solution.mesh, solution.levels)
-            gaps = hamiltonian_gaps(solution, found) if found.trajectory.finished else np.zeros(1)
+            gaps = hamiltonian_gaps(solution, found, used) if found.trajectory.finished else np.zeros(1)
             optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
             sound = solution.converged and optimum.disagreement <= AGREEMENT and optimum.overshoot <= CAP_ROOM
+            if (
+                left
+                and solution.converged
+                and 0 < abs(found.objective) < 1e-2 * collocation.scales[2] > 1e-8 * cost_size
+            ):
+                # IPOPT's tolerance is a share of the size that it was given.
+                outcome, collocation = found, self._collocation(solution.mesh, found, abs(found.objective))
+                continue
             if sound and gaps.sum() <= _GAP_SOUGHT * abs(found.objective):
                 break
             if not left or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS:
@@ -100,7 +108,7 @@ class Optimiser:
             mesh = np.unique(
                 [t for (a, b), n in zip(pairwise(solution.mesh), cuts, strict=True) for t in np.linspace(a, b, n + 1)]
             )
-            collocation = self._collocation(mesh, outcome, cost_size)
+            collocation = self._collocation(mesh, outcome, collocation.scales[2])
         if not solution.converged or not found.trajectory.finished:
             message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
             hint = "Smooth any where, min or max of compartments or controls, or shorten the run."

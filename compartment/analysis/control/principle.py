@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 import scipy.linalg
 
@@ -14,7 +16,7 @@ from compartment.solve.functions import jacobian_matrix
 _TRIALS = 41
 
 
-def hamiltonian_gaps(solution: Solution, outcome: Outcome) -> Array:
+def hamiltonian_gaps(solution: Solution, outcome: Outcome, used: Array) -> Array:
     """For each interval, the integral of how far the Hamiltonian lies above its least over each control's levels.
 
     The adjoints are integrated backwards along the ordinary solver's run. Only the caps' multipliers, by which
@@ -48,10 +50,12 @@ def hamiltonian_gaps(solution: Solution, outcome: Outcome) -> Array:
 
     present, gains = hamiltonian(here), np.zeros(len(middles))
     mixed = [x for x in problem.excesses if x in dependents([x], problem.controls)]
-    for control, low, high in zip(problem.controls, problem.low, problem.high, strict=True):
+    for control, low, high in compress(zip(problem.controls, problem.low, problem.high, strict=True), used):
         near = here[control] + (high - low) * np.array([-1e-2, -3e-3, -1e-3, 1e-3, 3e-3, 1e-2])[:, None]
         across = np.linspace(low, high, _TRIALS)[:, None].repeat(len(middles), axis=1)
         trial = here | {control: np.vstack([across, near.clip(low, high)])}
         allowed = (evaluate(mixed, trial) <= 0).all(axis=0)
         gains += np.nan_to_num(np.where(allowed, present - hamiltonian(trial), 0)).max(axis=0).clip(0)
-    return (gains * widths).reshape(len(solution.mesh) - 1, -1).sum(axis=1)
+    # A multiplier on a cap that is not met is a loss too.
+    slack = (solution.multipliers * -evaluate(problem.excesses, values(solution.times))).clip(0).sum(axis=0)
+    return ((gains * widths).reshape(-1, 2).sum(axis=1) + slack).reshape(-1, 3).sum(axis=1)

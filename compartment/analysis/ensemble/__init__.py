@@ -11,8 +11,9 @@ import numpy as np
 
 from compartment.analysis.ensemble.batch import Batch
 from compartment.analysis.ensemble.executors import chunks
-from compartment.analysis.ensemble.measures import STEADY, Job
+from compartment.analysis.ensemble.measures import Job
 from compartment.analysis.ensemble.steady import central_runs
+from compartment.analysis.frozen import STEADY, frozen_in
 from compartment.analysis.quantities import Measurer, parse_quantity
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, walk
@@ -122,7 +123,7 @@ def ensemble_of(
                 result[part] = column
                 failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
-    problems = _explained(job, batch, failed) if explain else ()
+    problems = _explained(job, batch, failed) + frozen_in(model, *numbers.values()) if explain else ()
     ordered = {text: by_text[text] for text in measures}
     return Ensemble(model, batch.inputs, ordered, None if times is None else grid, failed, implicit, problems)
 

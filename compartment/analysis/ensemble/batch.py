@@ -13,7 +13,7 @@ from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.model import Model
 from compartment.model.settings import overridden, resolved
-from compartment.model.triggers import Trigger, triggers_of
+from compartment.model.triggers import Trigger, repeats_too_often, triggers_of
 from compartment.spec.records import Formula
 
 
@@ -57,8 +57,8 @@ class Batch:
         for leaf, value in self.values.items():
             if np.ndim(value):
                 bad |= ~np.isfinite(value) | (value < 0 if leaf.value in self.model.system.index else False)
-        for period in filter(None, (event.every for event in self.model.events)):
-            bad |= ~(evaluate_each([period.expr], self.values)[0] > 0)
+        for event in self.model.events:
+            bad |= repeats_too_often(event, self.values, self.model.time)
         return bad
 
     def single(self, run: int) -> Model:

@@ -26,7 +26,6 @@ from compartment.solve.taylor.segments import Segments, guards_of
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 
-STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
 _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 
 

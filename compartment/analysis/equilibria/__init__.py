@@ -12,6 +12,7 @@ import numpy as np
 from compartment.analysis.disease_free import find_disease_free
 from compartment.analysis.equilibria.search import same_state, search_equilibria
 from compartment.analysis.equilibria.steady_system import SteadySystem
+from compartment.analysis.frozen import frozen_rates
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Array
 from compartment.expression.tree import ZERO
@@ -94,19 +95,17 @@ def equilibria(model: Model) -> Equilibria:
         if not any(twins):
             found.append((vector, new))
     found.sort(key=lambda pair: pair[0][steady.infected].sum())
-    return Equilibria(model, tuple(e for _, e in found), not reason, reason, tuple(polynomials), frozen_rates(model))
+    message = "No compartment was found to be infected, so every equilibrium is listed as disease-free."
+    unknown = (Problem(Code.NO_INFECTION, message, "List them under infected."),) * (not model.infected)
+    return Equilibria(
+        model, tuple(e for _, e in found), not reason, reason, tuple(polynomials), frozen_rates(model) + unknown
+    )
 
 
 def _on_one_continuum(model: Model, first: Equilibrium, second: Equilibrium) -> bool:
     """States in which different populations have died out lie on different ones."""
     alive = [[any(e.state[c] > 0 for c in group) for group in model.system.linked] for e in (first, second)]
     return first.continuum and second.continuum and first.kind == second.kind and alive[0] == alive[1]
-
-
-def frozen_rates(model: Model) -> tuple[Problem, ...]:
-    message = f"The rates change with time. This is for their values at t = {model.time.start:g}, held fixed."
-    eventless = "The events are left out. This is for the values before any of them."
-    return (Problem(Code.R0_CAVEAT, eventless if model.events else message),) * model.varies_in_time
 
 
 def classify(steady: SteadySystem, vector: Array, on_continuum: bool = False) -> Equilibrium:

@@ -167,7 +167,7 @@ def _profiled(model: Model, profiles: Profiles, problems: Problems) -> tuple[flo
         try:
             found = reproduction_number(model.with_values(space.by_name(point)))
         except NoAnswerError as error:
-            problems.extend(error.problems)
+            problems.extend(error.problems if model.infected else ())
             return None, ends
         function = log_threshold(found, space, point)
         value, slopes = function(point)

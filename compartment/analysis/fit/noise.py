@@ -46,7 +46,7 @@ class Noise(ABC):
     def score(self, means: Array) -> Array:
         """For a row of means from each run, near enough to the negative log-likelihood to rank them."""
         squares = (self.residuals(means, self.first_spread())[0] ** 2).sum(axis=-1)
-        return len(self.y) / 2 * np.log(squares + 1e-300) if self.spread else squares / 2
+        return len(self.y) / 2 * np.log(squares + 1e-14 * len(self.y)) if self.spread else squares / 2
 
     def first_spread(self) -> float:
         return 1.0

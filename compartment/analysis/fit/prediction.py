@@ -14,7 +14,7 @@ from compartment.analysis.fit.space import Space
 from compartment.analysis.quantities import integrand
 from compartment.expression.algebra import substitute, subtract
 from compartment.expression.calculus import derivative, directional
-from compartment.expression.numeric import Array, compiled, evaluate
+from compartment.expression.numeric import Array, compiled, evaluate, evaluate_each
 from compartment.expression.tree import CONDITIONS, ONE, TIME, ZERO, Expr, dependents, name, names_in, walk
 from compartment.model.model import Model
 from compartment.model.settings import resolved
@@ -102,26 +102,38 @@ class Predictor:
         self.leaves = (*whole.system.parameters, *whole.system.states)
         used = set(walk(row for rows in whole.rows for row in rows))
         self.recorded = tuple(state for state in whole.system.states if state in used)
-        self.integrator = integrator(whole.system, (), (), order_for(RTOL))
+        # With one state at least, so that a failed run always shows.
+        self.recorded = self.recorded or whole.system.states[:1]
+        self.constants = [leaf for leaf in whole.system.parameters if leaf in used]
+        self.integrator = integrator(whole.system, (), (), order_for(RTOL), few_runs=True)
         self.starts = compiled(whole.starts, self.estimated)
 
     def __call__(self, point: Array) -> tuple[Array, Array]:
         """The means of all series in a row, and their gradients on the unit cube. NaN where the run fails."""
         if self.integrator:
-            values = dict(zip(self.leaves, self.starts(self.space.values(point).tolist()), strict=True))
-            cancel = np.zeros(1, dtype=np.int64)
-            run = self.integrator(values, 1, self.recorded, self.model.time, self.times, RTOL, cancel)
-            if not run.unfinished[0]:
-                rows = self._observe(
-                    self.whole.rows, values, dict(zip(self.recorded, run.records[0, 1:].T, strict=True))
-                )
-                return rows[0], rows[1:].T * self.space.slopes(point)
+            means, gradients = self._exactly(point, self.starts(self.space.values(point).tolist()))
+            if np.isfinite(means).all():
+                return means[0], gradients[0]
         steps = _STEP * np.eye(len(point))
         lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
         means = self.many(np.vstack([point, lows, highs]), RTOL)
         self.exact &= not np.isfinite(means).all()
         below, above = np.split(means[1:], 2)
         return means[0], ((above - below) / (highs - lows).diagonal()[:, None]).T
+
+    def together(self, points: Array) -> tuple[Array, Array]:
+        """As a call gives them, for each row. NaN wherever the compiled integrator does not get through."""
+        inputs = dict(zip(self.estimated, self.space.values(points).T, strict=True))
+        return self._exactly(points, evaluate_each(self.whole.starts, inputs))
+
+    def _exactly(self, points: Array, starts: Sequence[Any]) -> tuple[Array, Array]:
+        assert self.integrator
+        values, count = dict(zip(self.leaves, starts, strict=True)), len(np.atleast_2d(points))
+        runs = self.integrator(values, count, self.recorded, self.model.time, self.times, RTOL, np.zeros(1, np.int64))
+        records = np.where(runs.unfinished[:, None, None], np.nan, runs.records[:, 1:]).transpose(2, 0, 1)
+        constants = {leaf: np.reshape(values[leaf], (-1, 1)) for leaf in self.constants}
+        rows = self._observe(self.whole.rows, constants, dict(zip(self.recorded, records, strict=True)))
+        return rows[0], rows[1:].transpose(1, 2, 0) * self.space.slopes(np.atleast_2d(points))[:, None]
 
     def many(self, points: Array, rtol: float = _SCREEN_RTOL, threads: int | None = 1) -> Array:
         """A row of means for each point, from one ensemble."""

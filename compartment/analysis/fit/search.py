@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.stats import qmc
 
+from compartment.analysis.fit.descent import descend
 from compartment.analysis.fit.noise import LAWS
 from compartment.analysis.fit.prediction import Predictor
 from compartment.expression.numeric import Array
@@ -19,6 +20,7 @@ from compartment.progress import progress
 
 _EVALUATIONS = 150
 _ROUNDS = 12
+_MET, _BEHIND, _ALWAYS_REFINED = 2e-3, 20, 3
 _SCREENED_VALUES = 20_000_000
 
 # One more residual and its gradient, by which a function of the point is held near a value.
@@ -111,6 +113,22 @@ class Likelihood:
         noises = [series.noise for series in self.predictor.series]
         return set(noises) != {"poisson"} and (noises != ["normal"] or penalty is not None)
 
+    def _together(self, points: Array) -> tuple[Array, Array, Array]:
+        """For ``descend``. A series whose spread is unknown is weighed by the size of its own residuals."""
+        means, gradients = self.predictor.together(points)
+        costs, residuals, slopes = np.zeros(len(points)), np.empty_like(means), np.empty_like(means)
+        for law, part in zip(self.laws, self.parts, strict=True):
+            own, slope = law.residuals(means[:, part], law.first_spread())
+            weight = ((own**2).mean(axis=1, keepdims=True) + 1e-14) ** -0.5 if law.spread else 1
+            costs += law.score(means[:, part])
+            residuals[:, part], slopes[:, part] = own * weight, slope * weight
+        jacobians = slopes[..., None] * gradients
+        return (
+            np.where(np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(costs), costs, np.inf),
+            residuals,
+            jacobians,
+        )
+
     def search(self, starts: int, seed: int, threads: int | None) -> list[Optimum]:
         """Where each start ended, the best first."""
         size = len(self.space.names)
@@ -120,11 +138,23 @@ class Likelihood:
         means = self.predictor.many(points, threads=threads)
         scores = sum(law.score(means[:, part]) for law, part in zip(self.laws, self.parts, strict=True))
         ranked = [place for place in np.argsort(scores) if np.isfinite(np.take(scores, place))]
-        found = []
+        chosen = np.reshape(_apart(points[ranked], starts), (-1, size))
+        costs = np.full(len(chosen), np.inf)
+        if self.predictor.integrator and len(chosen):
+            chosen, costs = descend(self._together, chosen)
+        found: list[Optimum | None] = []
+        order = np.argsort(costs)
         with progress("Starts", starts) as report:
-            for done, point in enumerate(_apart(points[ranked], starts)):
+            for done, place in enumerate(order):
                 report(done)
-                found.append(self.refine(point))
+                # Starts that have met need refining only once, and those far behind not at all.
+                met = np.flatnonzero(np.abs(chosen[order[:done]] - chosen[place]).max(axis=1) < _MET)
+                if met.size:
+                    found.append(found[met[0]])
+                elif done < _ALWAYS_REFINED or not _BEHIND < costs[place] - costs[order[0]] < np.inf:
+                    found.append(self.refine(chosen[place]))
+                else:
+                    found.append(None)
         if not any(found):
             hint = "Check the model with `compart run`, and narrow the ranges."
             raise NoAnswerError.of(Code.NO_VALUE, "The model gives no finite values anywhere in the ranges.", hint)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from compartment.analysis.ensemble import ensemble_of, parse_measure
+from compartment.analysis.frozen import frozen_in
 from compartment.analysis.quantities import Measurer
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr
@@ -94,6 +95,7 @@ def _local(blank: Sensitivity, expr: Expr) -> Sensitivity:
 
     measurer, problems = Measurer(blank.model), Problems()
     indices = local_indices(measurer, expr, problems)
+    problems.extend(frozen_in(blank.model, expr))
     return replace(
         blank, indices=indices, formulas=index_formulas(measurer, expr, indices), problems=problems.in_order()
     )

@@ -23,6 +23,8 @@ def describe(equations: Equations) -> Iterator[Block]:
     if meanings:
         yield Text("where")
         yield Formulas(meanings)
+    if events := equations.model.events:
+        yield Text(f"These hold between the events: {'; '.join(dict.fromkeys(map(str, events)))}.")
     if equations.totals:
         yield Text("The population totals obey")
         yield Formulas([(ddt(text), expr) for text, expr in equations.totals.items()])

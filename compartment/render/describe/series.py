@@ -46,7 +46,8 @@ def body(result: Series) -> Iterator[Block]:
     times = np.linspace(model.time.start, min(stages.edges[-1], result.trajectory.end), 300)
     worst, count = result.error(stages(times), times).max(), len(stages.coefficients)
     reach = "covers the whole run" if stages.edges[-1] >= model.time.end else f"gets to t = {stages.edges[-1]:.4g}"
-    yield Text(f"Restarted step by step, it {reach} in {count:,} stages, with an error of {worst:.2g} at most.")
+    if stages.edges[-1] > model.time.start:
+        yield Text(f"Restarted step by step, it {reach} in {count:,} stages, with an error of {worst:.2g} at most.")
 
 
 def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:

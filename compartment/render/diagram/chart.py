@@ -6,9 +6,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from compartment.expression.algebra import add, divide, factors_of, multiply
+from compartment.expression.algebra import add, divide, factors_of, multiply, negate
 from compartment.expression.printing import LatexPrinter
-from compartment.expression.tree import Expr, name, names_in
+from compartment.expression.tree import ONE, Expr, name, names_in
 from compartment.model.catalysts import catalysts
 from compartment.model.model import Model
 from compartment.model.system import Flow
@@ -57,9 +57,9 @@ def chart_of(model: Model) -> Chart:
     for flow in model.system.flows:
         if flow in shared:
             continue
-        for link in _links(model, flow):
-            labels.setdefault(link, []).append(_label(flow))
-            if flow in model.infection.flows and not link.produces:
+        for link, label in _links(model, flow).items():
+            labels.setdefault(link, []).append(label)
+            if flow in model.infection.flows and link.target and not link.produces:
                 chart.causes[link] = tuple(dict.fromkeys([*chart.causes.get(link, ()), *model.infection.flows[flow]]))
     chart.links = {link: add(*terms) for link, terms in labels.items()}
     shown = set(names_in(*chart.links.values()))
@@ -68,27 +68,35 @@ def chart_of(model: Model) -> Chart:
     return chart
 
 
-def _label(flow: Flow) -> Expr:
+def _label(flow: Flow, source: str) -> Expr:
     """Every arrow from a compartment carries a rate per member, as in most papers."""
-    if flow.per_member or len(flow.sources) != 1:
+    if flow.per_member or not source:
         return flow.written
-    factors, source = factors_of(flow.written), name(flow.sources[0])
-    if source not in factors:
-        return divide(flow.written, source)
-    factors.remove(source)
+    factors = factors_of(flow.written)
+    if name(source) not in factors:
+        return divide(flow.written, name(source))
+    factors.remove(name(source))
     return multiply(*factors)
 
 
-def _links(model: Model, flow: Flow) -> list[Link]:
-    if not flow.sources:
+def _links(model: Model, flow: Flow) -> dict[Link, Expr]:
+    """One source and one target of a reaction share an arrow if their counts match. The rest leave or are produced."""
+    changes, first = flow.changes, flow.sources[0] if flow.sources else ""
+    if not flow.sources and len(flow.targets) == 1:
         (needed,) = catalysts([flow.flux], model.system.index)
         target = flow.targets[0]
         fed_otherwise = any(other.sources and target in other.targets for other in model.system.flows)
         if needed and target not in needed and len(needed) <= 3 and target in model.infected and not fed_otherwise:
-            return [
-                Link(source, target, produces=True) for source in sorted(needed, key=model.system.index.__getitem__)
-            ]
-    return [Link(s, t) for s in flow.sources or [""] for t in flow.targets or [""] if s != t]
+            ordered = sorted(needed, key=model.system.index.__getitem__)
+            return {Link(source, target, produces=True): _times(changes[target], flow.written) for source in ordered}
+    paired = next((target for target in flow.targets if first and changes[target] is negate(changes[first])), "")
+    links = {Link(s, paired if s == first else ""): _times(negate(changes[s]), _label(flow, s)) for s in flow.sources}
+    produced = (target for target in flow.targets if target != paired)
+    return links | {Link(first, t, produces=bool(first)): _times(changes[t], _label(flow, first)) for t in produced}
+
+
+def _times(count: Expr, label: Expr) -> Expr:
+    return label if count is ONE else multiply(count, label)
 
 
 def _shared_exits(model: Model, chart: Chart) -> set[Flow]:

@@ -23,6 +23,7 @@ from compartment.spec.records import TimeSpan
 
 # A run that needs more steps is stiff enough for an implicit solver to be the faster.
 STIFF_STEPS = 50_000
+MAX_UNROLLED = 5000
 _SHORT_STEP_COST = 1000
 _BLOWN_UP = 1e9
 
@@ -52,14 +53,22 @@ def order_for(rtol: float) -> int:
 
 @lru_cache(maxsize=32)
 def integrator(
-    system: System, integrands: tuple[Expr, ...], maxima: tuple[Expr, ...], order: int, guards: tuple[Expr, ...] = ()
+    system: System,
+    integrands: tuple[Expr, ...],
+    maxima: tuple[Expr, ...],
+    order: int,
+    guards: tuple[Expr, ...] = (),
+    few_runs: bool = False,
 ) -> Integrator:
-    """Raises NotSmoothError for a model that the kernel cannot take. A guard above zero ends a run."""
-    return Integrator(system, Request(integrands, (*maxima, *guards)), order, len(guards))
+    """Raises NotSmoothError for a model that the kernel cannot take. A guard above zero ends a run.
+
+    For ``few_runs``, the code is made quick to compile, and not quick to run.
+    """
+    return Integrator(system, Request(integrands, (*maxima, *guards)), order, len(guards), few_runs)
 
 
 class Integrator:
-    def __init__(self, system: System, request: Request, order: int, guards: int) -> None:
+    def __init__(self, system: System, request: Request, order: int, guards: int, few_runs: bool) -> None:
         self.system, self.request = system, request
         # A maximised expression is integrated too, so that the step rule sees it.
         extra = (*request.integrands, *(x for x in request.maxima if x not in system.states))
@@ -72,7 +81,8 @@ class Integrator:
         tape = Tape(states, roots[: len(states)], roots[len(states) :])
         self.cost = cost(tape, order)
         # Short steps wait on their own results, and a second vector fills the wait.
-        self.kernel = Kernel(tape, order, native_width() * (2 if self.cost < _SHORT_STEP_COST else 1), guards)
+        width = native_width() * (2 if self.cost < _SHORT_STEP_COST and not few_runs else 1)
+        self.kernel = Kernel(tape, order, width, guards, unrolled=self.cost <= MAX_UNROLLED and not few_runs)
         self.function = compile_function(self.kernel.code)
 
     def __call__(
@@ -137,14 +147,17 @@ class Integrator:
         values = {**values, **{name(f" total {place}"): total for place, total in enumerate(totals)}}
         slots = dict(zip(layout.constants.values(), evaluate_each(list(layout.constants), values), strict=True))
         initial = [values[state] for state in self.system.states]
-        smallest = reduce(np.minimum, (np.where(np.greater(x, 0), x, np.inf) for x in initial))
-        smallest = np.where(np.isfinite(smallest), smallest, 1.0)
+        shared = [x for x in initial if not np.ndim(x)]
+        own = [x for x in initial if np.ndim(x)]
+        least = min((x for x in shared if x > 0), default=np.inf)
+        smallest = reduce(np.minimum, (np.where(x > 0, x, np.inf) for x in own), least)
+        floor = 1e-2 * np.where(np.isfinite(smallest), smallest, 1.0)
         for place in range(kernel.count):
             start = initial[place] if place < len(initial) else 0.0
             slots[layout.series(place)] = start
             # As in a single run, what starts above zero is held to relative error alone.
-            slots[kernel.floors + place] = np.where(np.greater(start, 0), 1e-250, 1e-2 * smallest)
-        return slots, np.maximum(reduce(np.maximum, initial), 1.0)
+            slots[kernel.floors + place] = np.where(start > 0, 1e-250, floor)
+        return slots, reduce(np.maximum, own, max([1.0, *shared]))
 
 
 def _merged_derivatives(system: System) -> list[Expr]:

@@ -13,7 +13,6 @@ from compartment.solve.ir import Function, Module
 from compartment.solve.taylor.recurrences import Arithmetic, advance, expand, integrate
 from compartment.solve.taylor.tape import Tape
 
-_MAX_UNROLLED = 5000
 # LLVM's time grows faster than the length of a function, so long ones are cut up.
 _PER_FUNCTION = 40
 
@@ -125,13 +124,13 @@ class _Looped(_Unrolled):
         return code.load(total)
 
 
-def jet_function(module: Module, tape: Tape, layout: Layout) -> Function:
+def jet_function(module: Module, tape: Tape, layout: Layout, unrolled: bool) -> Function:
     """From the states at order 0, it leaves all coefficients of the states and watched series in the workspace.
 
     The slot just past the layout is scratch.
     """
     code, order, count = module.function("jet", work="ptr noalias"), layout.order, len(tape.derivatives)
-    if cost(tape, order) <= _MAX_UNROLLED:
+    if unrolled:
         numbers = _Unrolled(code, layout)
         numbers.table = {(state, 0): code.load(layout.series(state)) for state in range(count)}
         expand(tape, numbers, order)

@@ -30,7 +30,7 @@ class Kernel:
     The last ``guards`` watched series end a run when one rises above zero. Their peaks' time is that of its end.
     """
 
-    def __init__(self, tape: Tape, order: int, width: int, guards: int = 0) -> None:
+    def __init__(self, tape: Tape, order: int, width: int, guards: int, unrolled: bool) -> None:
         self.maxima = len(tape.watched) - guards
         self.tape, self.order, self.width = tape, order, width
         self.count = len(tape.derivatives)
@@ -40,7 +40,7 @@ class Kernel:
         self.run, self.stop_index, self.output_index, self.taken = (layout.reserve() for _ in range(4))
         self.scratch = layout.reserve(3)
         module = Module(width)
-        self.jet = jet_function(module, tape, layout)
+        self.jet = jet_function(module, tape, layout, unrolled)
         integers = ("runs", "reset_count", "record_count", "stop_count", "stop_stride", "time_stride")
         pointers = ("work", "data", "resets", "records", "stops", "times", "out", "cancel")
         self.code = module.function(

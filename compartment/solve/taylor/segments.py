@@ -10,8 +10,8 @@ import numpy as np
 from compartment.expression.algebra import multiply, subtract
 from compartment.expression.numeric import Array, Values, evaluate_each
 from compartment.expression.tree import TIME, Expr, name
-from compartment.model.triggers import Trigger, changing
-from compartment.solve.events import MAX_FIRINGS, Events
+from compartment.model.triggers import MAX_FIRINGS, Trigger, changing
+from compartment.solve.events import Events
 from compartment.solve.switches import find_switches, next_stop
 from compartment.solve.taylor.driver import Integrator, Request, Runs
 from compartment.solve.taylor.tape import NotSmoothError
@@ -54,7 +54,8 @@ class Segments:
 
     def run(self, span: TimeSpan, times: Array, rtol: float, cancel: Array) -> Runs:
         count, request = len(self.live), self.request
-        self.span, self.times = span, np.broadcast_to(times, (count, times.shape[-1]))
+        self.span = span
+        self.rtol, self.times = rtol, np.broadcast_to(times, (count, times.shape[-1]))
         self.totals = np.zeros((count, len(request.integrands)))
         shape = (count, 1 + times.shape[-1], len(request.recorded) + len(request.integrands))
         peaks = np.full((count, len(request.maxima), 2), -np.inf)
@@ -70,7 +71,7 @@ class Segments:
                 self._fire(looking_ahead=True)
             if not self.live.size or cancel[0]:
                 break
-            self._advance(rtol, cancel)
+            self._advance(cancel)
             if not self.live.size:
                 break
         self.runs.unfinished |= ~np.isfinite(self.runs.records[:, 0]).all(axis=1)
@@ -106,7 +107,9 @@ class Segments:
 
     def _offer(self, peaks: Array) -> None:
         best = self.runs.peaks[self.live]
-        self.runs.peaks[self.live] = np.where(peaks[..., :1] > best[..., :1], peaks, best)
+        # Of peaks that tie, as under a measure that switches on at one level, the first counts.
+        higher = peaks[..., :1] - 10 * self.rtol * np.abs(peaks[..., :1]) > best[..., :1]
+        self.runs.peaks[self.live] = np.where(higher, peaks, best)
 
     def _sides(self) -> dict[Expr, Any]:
         """1 where a comparison changes as its gap rises, and -1 where it does as the gap falls."""
@@ -118,14 +121,14 @@ class Segments:
             found[name(f" margin {place}")] = 1e-15 * 10**self.stalls * (abs(left) + abs(right)) + 1e-300
         return found
 
-    def _advance(self, rtol: float, cancel: Array) -> None:
+    def _advance(self, cancel: Array) -> None:
         request, now, stop, sides = self.request, self.values[TIME], self._stop(), self._sides()
         times = self.times[self.live]
         columns = np.flatnonzero(((times > now[:, None]) & (times <= stop[:, None])).any(axis=0))
         times = times[:, columns]
         within = times.clip(now[:, None], stop[:, None])
         part = self.integrator(
-            self.values | sides, len(now), self.states, self.span, within, rtol, cancel, window=(now, stop)
+            self.values | sides, len(now), self.states, self.span, within, self.rtol, cancel, window=(now, stop)
         )
         reached = part.peaks[:, -1, 1] if sides else stop
         block = np.concatenate([self._columns(request.recorded), self.totals[self.live]], axis=1)[:, None]

@@ -1,0 +1,27 @@
+"""Warnings for answers about a model that changes with time, which are for its values at the start."""
+
+from __future__ import annotations
+
+from compartment.analysis.seasons import period_of
+from compartment.expression.tree import Expr, walk
+from compartment.model.model import Model
+from compartment.problems import Code, Problem
+
+STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
+
+
+def frozen_rates(model: Model, seasons_count: bool = False) -> tuple[Problem, ...]:
+    """With ``seasons_count``, the answer allows for rates that repeat."""
+    held = model.system.depends_on_time and not (seasons_count and period_of(model))
+    causes = [f"The rates change with time, and are held at their values at t = {model.time.start:g}."] * held
+    causes += ["The events are left out."] * bool(model.events)
+    message = f"{' '.join(causes)} So R0 and the equilibria are those of the start, and may not tell what the run does."
+    return (Problem(Code.R0_CAVEAT, message, "Measure the run itself, with final, peak, total or Rt."),) * bool(causes)
+
+
+def frozen_in(model: Model, *quantities: Expr) -> tuple[Problem, ...]:
+    """The warning, if a quantity is R0 or an equilibrium."""
+    outputs = [formula.expr for formula in model.spec.outputs.values()]
+    nodes = walk([*quantities, *(outputs if any(node.op == "output" for node in walk(quantities)) else ())])
+    calls = {node.value for node in nodes if node.op == "call"}
+    return frozen_rates(model, "endemic" not in calls) if calls.intersection(STEADY) else ()
