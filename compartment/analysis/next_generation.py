@@ -164,5 +164,5 @@ def _never_ending(m: NextGeneration) -> Iterator[Problem]:
             yield Problem(
                 Code.NO_R0,
                 f"R0 is not defined: infection in {names} {cause} (assumption A5).",
-                "Add recovery or death, as a flow of its own, or mark the flow that makes it grow with infection: true.",
+                "Add recovery or death as its own flow, or mark the flow that makes it grow with infection: true.",
             )

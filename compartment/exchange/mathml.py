@@ -11,7 +11,7 @@ from typing import Any
 from compartment.exchange.sbml_document import libsbml
 from compartment.expression.algebra import add, divide, invert, multiply, negate, power, subtract, where
 from compartment.expression.curve import Curve
-from compartment.expression.tree import COMPARISONS, CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, number
+from compartment.expression.tree import COMPARISONS, CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, name, number
 
 _RELATIONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
 _SAME = {op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "sin", "cos", "floor")} | {"log": "FUNCTION_LN"}
@@ -31,6 +31,8 @@ _KINDS = {
 }
 # SBML has no mod, so it is exported as a function of this name.
 MODULO = "modulo"
+_A, _B = name(" a"), name(" b")
+_REMAINDER = subtract(_A, multiply(_B, Expr("floor", (divide(_A, _B),))))
 _AVOGADRO = 6.02214179e23  # as the SBML specification fixes it
 _MAX_FACTORIAL = 30
 
@@ -165,11 +167,11 @@ class Reader:
             found = self.model.getFunctionDefinition(function)
             if found is None or found.getBody() is None or found.getNumArguments() != len(args):
                 raise UnsupportedError(f"A call of {function} that no function definition fits")
-            bound = {found.getArgument(place).getName(): arg for place, arg in enumerate(args)}
-            body = self(found.getBody(), bound)
+            names = [found.getArgument(place).getName() for place in range(len(args))]
             # Known again as mod, it shows that the rates repeat.
-            is_mod = len(args) == 2 and body is subtract(args[0], multiply(args[1], _of("floor", divide(*args))))
-            self.calls[function, args] = _of("mod", *args) if is_mod else body
+            is_mod = len(args) == 2 and self(found.getBody(), dict(zip(names, (_A, _B), strict=True))) is _REMAINDER
+            body = None if is_mod else self(found.getBody(), dict(zip(names, args, strict=True)))
+            self.calls[function, args] = body or _of("mod", *args)
         return self.calls[function, args]
 
 

@@ -35,7 +35,7 @@ def read_rows(path: Path, sheet: str | None = None) -> list[Row]:
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError.of(Code.UNREADABLE, f"{path.suffix} files cannot be read.", "Save it as .xlsx or .csv.")
     source = Source(str(path), _sheet_as_text(path, sheet) if is_workbook else read_text(path, MAX_BYTES))
-    return rows_of(source, "\t" if is_workbook else _delimiter(source.text))
+    return rows_of(source, "\t" if is_workbook else delimiter_of(source.text))
 
 
 def rows_of(source: Source, delimiter: str) -> list[Row]:
@@ -53,7 +53,7 @@ def _with_point(cell: Scalar) -> Scalar:
     return Scalar(cell.text.replace(",", "."), cell.source, cell.start, cell.end) if is_number else cell
 
 
-def _delimiter(text: str) -> str:
+def delimiter_of(text: str) -> str:
     """The sign that most lines hold. A tab or a semicolon wins a tie, since commas may be decimal ones."""
     lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n", 500)[:500]]
     held = Counter(sign for line in lines for sign in "\t;,|" if sign in line)

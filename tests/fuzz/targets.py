@@ -1,0 +1,103 @@
+"""What the fuzzers feed. Each target may refuse its text with an InputError that has a position, and nothing else.
+
+For a long run guided by coverage: pip install atheris, then python tests/fuzz/targets.py spec -max_total_time=600
+"""
+
+import contextlib
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+HEAD = """strata: {age: [a, b]}
+compartments: {S: 990, I: 10, R: 0, "X[age]": 1}
+populations: {N: [S, I, R]}
+parameters: {beta: 0.3, gamma: 1/7, n: 2}
+forces: {lambda: beta*I/N}
+flows:
+"""
+MORE = """events:
+  - {at: [3, 9], every: 7, until: 40, set: {beta: beta/2, "X[age]": 0}}
+  - {when: I > 100, once: true, at_start: false, set: {S: 0}, name: stop}
+definitions: {rain: {table: {0: 1, 5: 2}, period: 9, interpolation: step}}
+fit: {estimate: {beta: [0, 1]}, observe: {y: {model: new(inf), noise: poisson, interval: 7}}}
+control: {vary: {n: [0, 1]}, minimize: I + n^2, at_end: I, subject_to: [I <= 5], infections: inf}
+claims: [{that: R0 == 2.1, tolerance: 5%}]
+scenarios: {low: {beta: 0.1}}
+outputs: {top: "under(low, peak(I)) + at(S, 3)"}
+"""
+SEEDS = {
+    "expression": ["beta*I/N", "where(0 <= t < 5 and not I > 1e-3, -2^-n, min(1, 2, 3))", "sum(X[j]² for j in age)"],
+    "flow": ["S -> I: lambda", "S + 2 I -> n*R: {flux: S*I, name: x}", "X[age] -> X[age+1]: 1", "S, N ->: 1", "-> S: 1"],
+    "spec": [
+        HEAD + "  - S -> I: {rate: lambda, name: inf}\n" + MORE,
+        *((ROOT / "specs" / f"{name}.yaml").read_text("utf-8") for name in ("sir", "two_ages", "boarding_school")),
+        "compartments: &a {S: 9, I: 1}\nparameters: {<<: {b: 1}}\nequations:\n  dS/dt: -b*S*I\n  I': b*S*I - I\n",
+    ],
+    "table": ["Title\ndate;cases\n1.3.2020;1,5\n13 Mar 2020;\n", 'day,"a b"\n1,"1,200"\n2,NA\n', "w\tx\n2020-W14\t3\n"],
+}
+
+
+def expression(text):
+    """What parses must print as text that has the same value."""
+    import numpy as np
+
+    from compartment.expression.calculus import derivative
+    from compartment.expression.numeric import value_of
+    from compartment.expression.parser import ParseError, Vocabulary, parse
+    from compartment.expression.printing import LatexPrinter, as_text
+    from compartment.expression.tree import TIME, name, names_in
+
+    try:
+        expr = parse(text, Vocabulary(axes={"age": ("a", "b")})).expr
+    except ParseError:
+        return
+    LatexPrinter()(derivative(expr, TIME))
+    values = dict.fromkeys([TIME, *map(name, names_in(expr))], 0.7)
+    with contextlib.suppress(ParseError):
+        # Brackets that printing adds may pass the limit of nesting.
+        first, second = value_of(expr, values), value_of(parse(as_text(expr)).expr, values)
+        rough = any(word in text for word in ("floor", "mod", "sin", "cos", *"<>=≤≥≠"))
+        assert rough or not np.isfinite([first, second]).all() or np.isclose(first, second, 1e-6, 1e-6), text
+
+
+def spec(text):
+    import compartment as cm
+
+    try:
+        model = cm.loads(text)
+        assert model.problems is not None and model.triggers is not None
+    except cm.InputError as error:
+        assert all(problem.line for problem in error.problems), str(error)
+        assert str(error)
+
+
+def flow(text):
+    spec(f"{HEAD}  - {text}\n")
+
+
+def table(text):
+    import compartment as cm
+    from compartment.spec.source import Source
+    from compartment.spec.tables import delimiter_of, rows_of
+    from compartment.spec.time_series import TimeSeries, number_in
+
+    with contextlib.suppress(cm.InputError):
+        series = TimeSeries.of(rows_of(Source("data", text), delimiter_of(text)), "data")
+        series.moments(series.time_place(), None, "--dates")
+        list(map(number_in, series.cells(len(series.header) - 1)))
+
+
+TARGETS = {"expression": expression, "flow": flow, "spec": spec, "table": table}
+
+if __name__ == "__main__":
+    import tempfile
+
+    import atheris
+
+    with atheris.instrument_imports(include=["compartment"]):
+        TARGETS[sys.argv[1]](SEEDS[sys.argv[1]][0])
+    corpus = tempfile.mkdtemp()
+    for place, seed in enumerate(SEEDS[sys.argv[1]]):
+        Path(corpus, str(place)).write_text(seed, "utf-8")
+    atheris.Setup([sys.argv[0], corpus, *sys.argv[2:]], lambda data: TARGETS[sys.argv[1]](data.decode(errors="ignore")))
+    atheris.Fuzz()
