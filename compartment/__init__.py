@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from compartment.analysis.equations import equations
     from compartment.analysis.equilibria import equilibria
     from compartment.analysis.fit import fit
-    from compartment.analysis.proportions import proportions
     from compartment.analysis.quantities import measure
     from compartment.analysis.reproduction import disease_free_equilibrium, reproduction_number
     from compartment.analysis.run import run
@@ -50,7 +49,6 @@ _MODULES = {
     "analysis.equations": ["equations"],
     "analysis.equilibria": ["equilibria"],
     "analysis.fit": ["fit"],
-    "analysis.proportions": ["proportions"],
     "analysis.quantities": ["measure"],
     "analysis.reproduction": ["disease_free_equilibrium", "reproduction_number"],
     "analysis.run": ["run"],
@@ -94,7 +92,6 @@ __all__ = [
     "load",
     "loads",
     "measure",
-    "proportions",
     "report",
     "reproduction_number",
     "rhs",

@@ -5,9 +5,13 @@ from __future__ import annotations
 import codecs
 import contextlib
 import os
+import re
 import secrets
 import unicodedata
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from itertools import count
 from pathlib import Path, PureWindowsPath
 
 from compartment.problems import Code, InputError, Position
@@ -19,10 +23,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_INPUTS: ContextVar[list[Path]] = ContextVar("inputs")
 _DOCUMENTS = (b"PK\x03\x04", b"%PDF", b"{\\rtf", b"\xd0\xcf\x11\xe0", b"\x89PNG")
 
 
+@contextlib.contextmanager
+def keeping_inputs() -> Iterator[None]:
+    """Within this, no file that has been read is written over."""
+    token = _INPUTS.set([])
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
+    _INPUTS.get([]).append(path)
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -74,6 +90,9 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
     try:
         for path, content in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists() and any(other.exists() and path.samefile(other) for other in _INPUTS.get([])):
+                message = f"{path} is an input, and would be written over."
+                raise InputError.of(Code.UNWRITABLE, message, "Choose another folder with --out.")
             if path.exists():
                 # Fails now, before anything is replaced, if a spreadsheet holds the file open.
                 path.open("ab").close()
@@ -91,6 +110,22 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
         for draft in drafts.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
+
+
+def stamped(folder: Path, stem: str, text: str) -> tuple[str, bytes]:
+    """A name and content for a spec that is made anew at each run. One that a user has edited keeps its name."""
+
+    def content(body: bytes) -> bytes:
+        return b"# Made by compart, and made again unless you edit it (%08x).\n" % zlib.crc32(body) + body
+
+    for number in count(1):
+        name = f"{stem}_{number}.yaml" if number > 1 else f"{stem}.yaml"
+        with contextlib.suppress(OSError):
+            present = (folder / name).read_bytes()
+            if present != content(present.partition(b"\n")[2]):
+                continue
+        break
+    return name, content(re.sub(r"\A# Made by compart.*\n", "", text).encode())
 
 
 def write_new_file(path: Path, text: str, force: bool = False) -> None:

@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -60,3 +62,18 @@ def test_every_command_and_public_name_is_documented():
 def test_ci_runs_the_readmes_test_command():
     (line,) = [line for line in text_of(ROOT / "README.md").splitlines() if "bin/pytest" in line]
     assert line in text_of(ROOT / ".ci/run")
+
+
+def test_the_tour_runs_and_every_cell_shows_its_result():
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    pytest.importorskip("casadi")
+    notebook = nbclient.execute(nbformat.read(ROOT / "docs/tour.ipynb", 4))
+    shown = [set(cell.outputs[-1].data) for cell in notebook.cells if cell.cell_type == "code"]
+    assert all(kinds & {"text/html", "image/png", "image/svg+xml"} for kinds in shown)
+
+
+def test_the_docs_build_as_a_site_with_every_page_and_anchor(tmp_path):
+    pytest.importorskip("mkdocs")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "-f", ROOT / "mkdocs.yml", "-d", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -33,7 +33,7 @@ class Comparison(PlottableResult):
     model: Model
     scenarios: Mapping[str, Mapping[str, float]]
     R0: Mapping[str, float]
-    times: Array
+    time: Array
     # For each curve's expression, its values in each scenario.
     curves: Mapping[Expr, Mapping[str, Array]]
     problems: tuple[Problem, ...]

@@ -11,6 +11,7 @@ from compartment.expression.algebra import add, multiply, negate, substitute
 from compartment.expression.symbolic import from_sympy, to_sympy
 from compartment.expression.tree import ONE, ZERO, Expr, name
 from compartment.model.model import Model
+from compartment.problems import Problem
 from compartment.result import Result
 
 _MAX_TERMS_TO_GATHER = 200
@@ -24,9 +25,15 @@ class Equations(Result):
     compartments: Mapping[str, Expr]
     totals: Mapping[str, Expr]
     in_fractions: bool = False
+    problems: tuple[Problem, ...] = ()
 
 
-def equations(model: Model) -> Equations:
+def equations(model: Model, *, proportions: bool = False) -> Equations:
+    """The equations and each population's total. With ``proportions``, in fractions of each population."""
+    if proportions:
+        from compartment.analysis.proportions import in_proportions
+
+        return in_proportions(model)
     totals = {text: population_total(model, members) for text, members in model.spec.populations.items()}
     typed = {c: formula.expr for c, formula in model.spec.equations.items()}
     return Equations(model, typed or {c: _gains_and_losses(model, c) for c in model.compartments}, totals)

@@ -14,7 +14,7 @@ from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError
 
 
-def proportions(model: Model) -> Equations:
+def in_proportions(model: Model) -> Equations:
     """A compartment's name stands for its fraction, and a population's for its size."""
     system, notation = model.system, Notation(model)
     clusters = {text: members for text, members in system.clusters.items() if text}

@@ -30,7 +30,7 @@ class Uncertainty(PlottableResult):
     """Each of ``bands`` and ``outputs`` has a row for each of ``percentiles``. ``R0`` has every sample's."""
 
     model: Model
-    times: Array
+    time: Array
     bands: Mapping[str, Array]
     outputs: Mapping[str, Array]
     R0: Array
@@ -58,7 +58,7 @@ class Uncertainty(PlottableResult):
     def to_pandas(self) -> pandas.DataFrame:
         import pandas
 
-        return pandas.DataFrame(self.columns(), index=pandas.Index(self.times, name="time"))
+        return pandas.DataFrame(self.columns(), index=pandas.Index(self.time, name="time"))
 
 
 def uncertainty(model: Model, samples: int = 1000, *, seed: int = 0, **options: Any) -> Uncertainty:

@@ -9,7 +9,8 @@ import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import deliver, table, table_and_plot
+from compartment.cli.output import deliver, results_folder, table, table_and_plot
+from compartment.files import stamped
 
 
 def fit(
@@ -46,10 +47,11 @@ def fit(
         rows = {"series": [key for key, observed in result.series.items() for _ in observed.time]}
         for key in ("time", "data", "fitted", "residuals"):
             rows[key] = [value for observed in result.series.values() for value in getattr(observed, key)]
-        frame = result.to_pandas()
+        frame, stem = result.to_pandas(), f"{Path(result.model.spec.file).stem}_fitted"
+        name, content = stamped(shared.out or results_folder(result.model), stem, result.spec)
         return table_and_plot("fit", rows, result) | {
             "estimates.csv": table([("name", frame.index), *frame.items()]),
-            f"{Path(result.model.spec.file).stem}_fitted.yaml": result.spec.encode(),
+            name: content,
         }
 
     deliver(result.model, result, document, shared, files)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import glob
 import inspect
 import re
 from collections.abc import Callable, Iterator
@@ -18,7 +19,18 @@ from compartment.problems import Code, InputError
 if TYPE_CHECKING:
     from compartment.model.model import Model
 
-Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A YAML file, or the name of a shipped spec.")]
+
+def _specs(incomplete: str) -> list[str]:
+    """For the shell's completion."""
+    from compartment.spec.library import SUFFIXES, shipped_specs
+
+    paths = [path for path in glob.glob(glob.escape(incomplete) + "*") if path.lower().endswith(SUFFIXES)]  # noqa: PTH207
+    return [*paths, *(name for name in shipped_specs() if name.startswith(incomplete))]
+
+
+Spec = Annotated[
+    str, typer.Argument(metavar="SPEC", help="A YAML file, or the name of a shipped spec.", autocompletion=_specs)
+]
 Scenario = Annotated[
     list[str] | None, typer.Option("--scenario", metavar="NAME", help="Apply a scenario. Repeat it for more.")
 ]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from compartment.files import keeping_inputs, write_files
 from compartment.problems import Code, CompartError, NoAnswerError, Problem
 
 if TYPE_CHECKING:
@@ -61,7 +62,9 @@ def print_json(document: Mapping[str, Any], problems: Iterable[Problem]) -> None
 def results_folder(model: Model) -> Path:
     """``results/<spec>``, and under it a folder for the scenario."""
     parts = [Path(model.spec.file).stem, model.scenario_name]
-    return Path("results", *(re.sub(r"[^\w\- ]", "_", part).strip()[:100] for part in parts if part))
+    names = (re.sub(r"[^\w\- ]", "_", part)[:100].strip() for part in parts if part)
+    # Windows keeps these names for devices.
+    return Path("results", *(re.sub(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)$", r"\1_", name) for name in names))
 
 
 def file_name(*parts: str) -> str:
@@ -91,7 +94,6 @@ def deliver(
     sequels: Sequence[object] = (),
 ) -> None:
     """Files are made before anything is printed, so that a failure leaves one clean message."""
-    from compartment.files import write_files
     from compartment.render.describe import describe
 
     problems = dict.fromkeys(p for part in (model, result, *sequels) for p in getattr(part, "problems", ()))
@@ -132,7 +134,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**options: Any) -> None:
         try:
-            command(**options)
+            with keeping_inputs():
+                command(**options)
             return
         except (typer.Exit, BrokenPipeError):
             raise
@@ -141,6 +144,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
         except CompartError as error:
             problems, code = error.problems, 1 if isinstance(error, NoAnswerError) else 2
+        except MemoryError:
+            message = "The machine ran out of memory. Earlier results are as they were."
+            problems, code = (Problem(Code.TOO_LARGE, message, "Ask for fewer runs, samples or rows."),), 1
         except Exception as error:
             if os.environ.get("COMPART_DEBUG"):
                 raise

@@ -49,7 +49,7 @@ def run(
 
     def document() -> dict[str, object]:
         numbers = {"R0": result.R0, "dfe": result.dfe, "infected": model.infected, "outputs": result.outputs}
-        keys = ("samples", "failed", "percentiles", "times", "bands", "outputs", "R0_percentiles", "chance_above_one")
+        keys = ("samples", "failed", "percentiles", "time", "bands", "outputs", "R0_percentiles", "chance_above_one")
         more: dict[str, object] = {"uncertainty": {key: getattr(spread, key) for key in keys}} if spread else {}
         rt_json = {"Rt": effective.values} if effective else {}
         more |= {"events": [{"time": time, "event": text} for time, text in simulation.events]} if model.events else {}
@@ -66,7 +66,7 @@ def run(
             "diagram.svg": cm.diagram(model, unfold=unfold).as_bytes("svg"),
         }
         made |= table_and_plot("Rt", {"time": effective.time, "Rt": effective.values}, effective) if effective else {}
-        return made | (table_and_plot("bands", {"time": spread.times, **spread.columns()}, spread) if spread else {})
+        return made | (table_and_plot("bands", {"time": spread.time, **spread.columns()}, spread) if spread else {})
 
     deliver(model, result, document, shared, files, sequels=[found for found in (effective, spread) if found])
 
@@ -139,7 +139,7 @@ def equations(
     from compartment.expression.printing import as_text
 
     model = shared.model(spec)
-    result = cm.proportions(model) if proportions else cm.equations(model)
+    result = cm.equations(model, proportions=proportions)
 
     def document() -> dict[str, object]:
         return {

@@ -10,12 +10,12 @@ from compartment.model.model import Model
 from compartment.problems import Code, InputError, Problem, listing
 
 
-def export(model: Model, file: str | os.PathLike[str]) -> tuple[Problem, ...]:
+def export(model: Model, path: str | os.PathLike[str]) -> tuple[Problem, ...]:
     """SBML Level 3 for .xml or .sbml, and a standalone SciPy script for .py. Gives what the file leaves out."""
     from compartment.exchange.sbml_export import as_sbml
     from compartment.exchange.script import as_script
 
-    path, spec = Path(file), model.spec
+    path, spec = Path(path), model.spec
     writer = {".xml": as_sbml, ".sbml": as_sbml, ".py": as_script}.get(path.suffix.lower())
     if writer is None:
         message = f"A model cannot be exported as '{path.name}'."

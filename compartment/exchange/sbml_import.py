@@ -33,16 +33,17 @@ class Imported:
     problems: tuple[Problem, ...]
 
 
-def import_sbml(file: str | os.PathLike[str]) -> Imported:
+def import_sbml(path: str | os.PathLike[str]) -> Imported:
     """Raises InputError, naming each construct, if a spec cannot carry the model."""
-    writer = _Writer(Meaning(Document(Path(file))))
-    text = writer.text(Path(file), writer.remarks)
+    file = Path(path)
+    writer = _Writer(Meaning(Document(file)))
+    text = writer.text(file, writer.remarks)
     try:
-        model = loads(text, f"the spec made from {Path(file).name}")
+        model = loads(text, f"the spec made from {file.name}")
     except InputError as error:
         hint = "A spec cannot hold this model as it stands."
         raise InputError(*(replace(p, kind=Code.UNSUPPORTED, hint=hint) for p in error.problems)) from None
-    if not model.infected and not writer.own and (by_terms := _by_terms(writer, Path(file), model)):
+    if not model.infected and not writer.own and (by_terms := _by_terms(writer, file, model)):
         return by_terms
     return Imported(text, model, tuple(Problem(Code.NOT_CARRIED, remark) for remark in writer.remarks))
 

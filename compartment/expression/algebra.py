@@ -11,6 +11,17 @@ _MAX_FOLDED_BITS = 4096
 _AT_ZERO = {"exp": ONE, "cos": ONE, "sin": ZERO, "sqrt": ZERO, "abs": ZERO, "floor": ZERO}
 
 
+def _bounded(value: Fraction) -> Fraction:
+    """Parameters that square each other would double their digits at every step."""
+    top, bottom = value.numerator.bit_length(), value.denominator.bit_length()
+    if max(top, bottom) <= 4 * _MAX_FOLDED_BITS:
+        return value
+    if abs(top - bottom) < 1000:
+        return Fraction(float(value))
+    # Still beyond what a float holds.
+    return Fraction(2) ** max(-2 * _MAX_FOLDED_BITS, min(top - bottom, 2 * _MAX_FOLDED_BITS)) * (1 if value > 0 else -1)
+
+
 def add(*terms: Expr) -> Expr:
     kept: list[Expr] = []
     constant, place = Fraction(0), None
@@ -18,7 +29,7 @@ def add(*terms: Expr) -> Expr:
         if term.op != "number":
             kept.append(term)
         elif term is not ZERO:
-            constant += term.value
+            constant = _bounded(constant + term.value)
             place = len(kept) if place is None else place
     if constant and place is not None:
         kept.insert(place, number(constant))
@@ -49,7 +60,7 @@ def multiply(*factors: Expr) -> Expr:
         if factor.op != "number":
             kept.append(factor)
         elif factor is not ONE:
-            constant *= factor.value
+            constant = _bounded(constant * factor.value)
     if abs(constant) != 1 or not kept:
         kept.insert(0, number(abs(Fraction(constant))))
     product = Expr("mul", tuple(kept)) if len(kept) > 1 else kept[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ from compartment.problems import listing, suggest
 MAX_DEPTH = 60
 MAX_FACTORS = 500
 MAX_EXPONENT = 308
-MAX_SUMMED = 100_000
+MAX_SUMMED = 300_000
 
 # Fewest and most arguments.
 FUNCTIONS = {
@@ -54,6 +55,10 @@ class ParseError(Exception):
         self.token, self.cause, self.mend = token, cause, mend
 
 
+class TooLargeError(ParseError):
+    """A limit is passed."""
+
+
 class Token(NamedTuple):
     kind: str
     text: str
@@ -71,6 +76,10 @@ class Vocabulary:
     # Each axis's labels, for sums; and what gives a stratified name's member from its indices and the sums' own.
     axes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     member: Callable[[Token, str | None, Mapping[str, tuple[str, str]]], str] | None = None
+    # How many terms the sums have had so far. All expressions of a spec share the count.
+    summed: list[int] = field(default_factory=lambda: [0])
+    # In how many strata this text is read.
+    copies: int = 1
 
 
 class Parsed(NamedTuple):
@@ -101,7 +110,6 @@ class _Parser:
         self.depth = 0
         self.places: dict[Expr, Token] = {}
         self.bindings: dict[str, tuple[str, str]] = {}
-        self.summed = 0
 
     @property
     def next(self) -> Token:
@@ -229,10 +237,11 @@ class _Parser:
             raise ParseError(token, "A sum needs an index.", "Write sum(I[j] for j in age); I alone is the total too.")
         self.close(opening)
         end, outer, terms = self.index, self.bindings, []
+        count = math.prod(map(len, loops.values()))
+        self.vocabulary.summed[0] += count
+        if max(self.vocabulary.summed[0], count * self.vocabulary.copies) > MAX_SUMMED:
+            raise TooLargeError(token, f"The sums have over {MAX_SUMMED:,} terms.", "Use definitions for inner sums.")
         for choice in product(*loops.values()):
-            self.summed += 1
-            if self.summed > MAX_SUMMED:
-                raise ParseError(token, f"The sums have over {MAX_SUMMED:,} terms.", "Use definitions for inner sums.")
             self.index, self.bindings = begin, outer | dict(zip(loops, choice, strict=True))
             terms.append(self.nested(self.expression))
             if self.index != middle:

@@ -21,6 +21,7 @@ from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.infection import Infection, infer_infection
 from compartment.model.recovery import recover_flows
 from compartment.model.settings import overridden, resolved
+from compartment.model.size import check_written_out
 from compartment.model.slips import find_slips
 from compartment.model.system import System
 from compartment.model.triggers import MAX_FIRINGS, Trigger, repeats_too_often, triggers_of
@@ -51,6 +52,7 @@ class Model(Result):
     @classmethod
     def of(cls, spec: Spec) -> Model:
         system = System(spec)
+        check_written_out({system.meanings[name(key)]: entry.position for key, entry in spec.definitions.items()})
         settings = {text: parameter.value for text, parameter in spec.parameters.items()}
         settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
         model = cls(system, Infection(), settings, spec.time, events=spec.events)._checked()

@@ -110,6 +110,9 @@ class Problems:
         try:
             yield
         except InputError as error:
+            # Past a limit, reading on would only cost more.
+            if any(problem.kind is Code.TOO_LARGE for problem in error.problems):
+                raise
             self.extend(error.problems)
 
     def in_order(self) -> tuple[Problem, ...]:

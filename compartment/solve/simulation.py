@@ -12,7 +12,7 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
-from compartment.problems import NoAnswerError, Problem, suggest
+from compartment.problems import Code, InputError, NoAnswerError, Problem, suggest
 from compartment.result import PlottableResult
 from compartment.solve.diagnosis import failure, negative_compartments
 from compartment.solve.trajectory import Trajectory
@@ -20,6 +20,8 @@ from compartment.spec.records import TimeSpan
 
 if TYPE_CHECKING:
     import pandas
+
+MAX_VALUES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +55,11 @@ class Simulation(PlottableResult):
 
 def simulate(model: Model) -> Simulation:
     """Solve the model over its time span. Raises NoAnswerError if it blows up or loses its value."""
-    return sampled(solve(model), output_times(model.time))
+    time, spec = output_times(model.time), model.spec
+    if len(time) * (len(spec.compartments) + len(spec.populations) + len(spec.definitions)) > MAX_VALUES:
+        hint = "Set a larger step under time; it does not change the accuracy."
+        raise InputError.of(Code.TOO_LARGE, f"The results would hold over {MAX_VALUES:,} values.", hint)
+    return sampled(solve(model), time)
 
 
 def sampled(trajectory: Trajectory, time: Array) -> Simulation:

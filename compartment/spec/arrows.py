@@ -16,14 +16,21 @@ from compartment.spec.source import Scalar
 from compartment.spec.strata import PastTheEndError, StratumError, member
 from compartment.spec.yaml_tree import Items, Node, Table
 
+MAX_FLOWS = 200_000
 _ARROW = re.compile(r"[-−–—=]+>|[→⟶⇒➔➜]")
 _COUNTED = re.compile(r"([0-9]*\.?[0-9]+(?:[eE]-?[0-9]+(?=\s))?)\s*(?=[^\W\d])")
 _FORMS = "Write - S -> I: rate, - -> S: inflow or - I ->: rate."
 
 
 def read_arrows(node: Node | None, namespace: Namespace, problems: Problems) -> list[Arrow]:
-    arrows = []
-    for item in node.items if isinstance(node, Items) else [node] if node else []:
+    arrows, count = [], 0
+    items = node.items if isinstance(node, Items) else [node] if node else []
+    for key in (key for item in items if isinstance(item, Table) for key, _ in item.entries):
+        with contextlib.suppress(InputError, StratumError):
+            count += _how_many(key, namespace)
+        if count > MAX_FLOWS:
+            raise InputError.of(Code.TOO_LARGE, f"A model has at most {MAX_FLOWS:,} flows.", "", key.position)
+    for item in items:
         if not isinstance(item, Table):
             message = "A flow needs an arrow, a colon and a rate."
             problems.add(Code.FLOW, message, _FORMS, item.position)
@@ -50,13 +57,20 @@ def split_arrow(key: Scalar) -> tuple[Scalar, Scalar]:
     return left, right
 
 
-def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
+def _variables(key: Scalar, namespace: Namespace) -> dict[str, str]:
     left, right = split_arrow(key)
+    ends = [word for side in [*left.split(","), right] for _, word in _terms(side)]
+    return {index: axis for end in ends for index, axis in namespace.strata.variables(end.text).items()}
+
+
+def _how_many(key: Scalar, namespace: Namespace) -> int:
+    return namespace.strata.count(list(_variables(key, namespace).values())) if namespace.strata.axes else 1
+
+
+def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
     strata, arrows = namespace.strata, []
     try:
-        ends = [word for side in [*left.split(","), right] for _, word in _terms(side)]
-        variables = {v: axis for end in ends for v, axis in strata.variables(end.text).items()}
-        for bindings in strata.combinations(variables):
+        for bindings in strata.combinations(_variables(key, namespace)):
             # The last age has no next one to move to.
             with contextlib.suppress(PastTheEndError):
                 arrows += _read(key, value, namespace.at(bindings), problems)

@@ -16,6 +16,7 @@ from compartment.spec.source import Scalar
 from compartment.spec.strata import LABEL, MAX_MEMBERS, split_member
 from compartment.spec.yaml_tree import Node
 
+MAX_COMPARTMENTS = 10_000
 _MAIN_KEY = {Kind.COMPARTMENT: "initial", Kind.PARAMETER: "value"}
 
 
@@ -33,6 +34,9 @@ def declare_all(
     for key, node in entries(document.strata):
         with problems.caught():
             namespace.strata.axes[key.text] = _axis(key, node)
+    if document.compartments and len(document.compartments.entries) > MAX_COMPARTMENTS:
+        message = f"A model has at most {MAX_COMPARTMENTS:,} compartments."
+        raise InputError.of(Code.TOO_LARGE, message, "", document.compartments.position)
     declared: dict[Kind, list[Declared]] = {kind: [] for kind in Kind}
     keys = [(key, node, kind) for kind in Kind for key, node in entries(getattr(document, f"{kind}s"))]
     for key, node, listed_as in sorted(keys, key=lambda entry: entry[0].start):
@@ -80,10 +84,14 @@ def _declare_family(key: Scalar, kind: Kind, namespace: Namespace) -> None:
         raise InputError.of(
             Code.STRATUM, f"There is no axis '{stray}'{suggest(stray, strata.axes)}", hint, key.position
         )
-    if not axes or not all(axes) or strata.count(axes) + len(namespace.kinds) > MAX_MEMBERS:
+    if not axes or not all(axes):
+        raise InputError.of(Code.STRATUM, "The brackets name no axis.", "Write S[age].", key.position)
+    if strata.count(axes) + len(namespace.kinds) > MAX_MEMBERS:
         raise InputError.of(
-            Code.TOO_LARGE, f"A spec needs an axis here, and has at most {MAX_MEMBERS:,} names.", "", key.position
+            Code.TOO_LARGE, f"A spec has at most {MAX_MEMBERS:,} names.", "Use fewer strata.", key.position
         )
+    if kind is Kind.COMPARTMENT and strata.count(axes) + len(namespace.named(kind)) > MAX_COMPARTMENTS:
+        raise InputError.of(Code.TOO_LARGE, f"A model has at most {MAX_COMPARTMENTS:,} compartments.", "", key.position)
     # The bare name of stratified compartments is their total; that of anything else is only reserved.
     namespace.declare(
         key.part(0, len(family)), Kind.POPULATION if kind in (Kind.COMPARTMENT, Kind.POPULATION) else kind

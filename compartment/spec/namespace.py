@@ -11,7 +11,7 @@ from enum import StrEnum
 import networkx as nx
 
 from compartment.expression.numeric import value_of
-from compartment.expression.parser import NAME, Parsed, ParseError, Token, Vocabulary, parse
+from compartment.expression.parser import NAME, Parsed, ParseError, Token, TooLargeError, Vocabulary, parse
 from compartment.expression.tree import TIME, ZERO, Expr, names_in
 from compartment.problems import Code, InputError, Position, Problem, Problems, listing, suggest
 from compartment.spec.records import Formula
@@ -44,13 +44,17 @@ class Namespace:
     # In a stratified entry: what its axes stand for, and the member that it sets.
     bindings: Bindings = field(default_factory=dict)
     own: str = ""
+    # While the spec is read: the terms of all its sums.
+    summed: list[int] = field(default_factory=lambda: [0])
 
     def at(self, bindings: Bindings, own: str = "") -> Namespace:
         """The same names, seen from one stratum."""
         return replace(self, bindings=bindings, own=own)
 
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self.kinds, axes=self.strata.axes, member=self._member if self.strata.axes else None)
+        member = self._member if self.strata.axes else None
+        copies = self.strata.count([axis for axis, _ in self.bindings.values()])
+        return Vocabulary(self.kinds, axes=self.strata.axes, member=member, summed=self.summed or [0], copies=copies)
 
     def _member(self, token: Token, indices: str | None, summed: Bindings) -> str:
         family = token.text
@@ -138,7 +142,9 @@ class Namespace:
             return parse(scalar.text, vocabulary or self.vocabulary())
         except ParseError as error:
             where = scalar.part(error.token.offset, len(error.token.text)).position
-            raise InputError.of(Code.EXPRESSION, error.cause, error.mend, where) from None
+            raise InputError.of(
+                Code.TOO_LARGE if isinstance(error, TooLargeError) else Code.EXPRESSION, error.cause, error.mend, where
+            ) from None
 
     def formula(
         self, scalar: Scalar | None, problems: Problems, fixed: str = "", vocabulary: Vocabulary | None = None

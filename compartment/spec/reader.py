@@ -53,6 +53,7 @@ def read_spec(text: str, file: str) -> Spec:
     fit = read_fit(document.fit, ranges, namespace, problems)
     control = read_control(document.control, namespace, problems)
     problems.raise_errors()
+    namespace.summed.clear()
     return Spec(
         file=file,
         text=text,

@@ -121,3 +121,9 @@ def test_a_console_that_is_not_utf8():
     result = python("-m", "compartment", "equations", "m.yaml", PYTHONIOENCODING="cp1252")
     assert (result.returncode, result.stderr) == (0, b"")
     assert b"dI/dt = lambda*S - gamma*I" in result.stdout
+
+
+def test_the_shell_completes_the_names_of_specs():
+    Path("simple.yaml").touch()
+    words = {"_COMPART_COMPLETE": "complete_bash", "COMP_WORDS": "compart run si", "COMP_CWORD": "2"}
+    assert python("-m", "compartment", **words).stdout.split() == [b"simple.yaml", b"sir"]

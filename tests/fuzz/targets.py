@@ -27,7 +27,13 @@ outputs: {top: "under(low, peak(I)) + at(S, 3)"}
 """
 SEEDS = {
     "expression": ["beta*I/N", "where(0 <= t < 5 and not I > 1e-3, -2^-n, min(1, 2, 3))", "sum(X[j]² for j in age)"],
-    "flow": ["S -> I: lambda", "S + 2 I -> n*R: {flux: S*I, name: x}", "X[age] -> X[age+1]: 1", "S, N ->: 1", "-> S: 1"],
+    "flow": [
+        "S -> I: lambda",
+        "S + 2 I -> n*R: {flux: S*I, name: x}",
+        "X[age] -> X[age+1]: 1",
+        "S, N ->: 1",
+        "-> S: 1",
+    ],
     "spec": [
         HEAD + "  - S -> I: {rate: lambda, name: inf}\n" + MORE,
         *((ROOT / "specs" / f"{name}.yaml").read_text("utf-8") for name in ("sir", "two_ages", "boarding_school")),

@@ -14,7 +14,7 @@ from compartment.model.rewriting import as_flows
 
 def as_equations(model, style="named"):
     spec = yaml.safe_load(model.spec.text)
-    for key in ("flows", "outputs", "claims"):
+    for key in ("flows", "outputs", "claims", "fit"):
         spec.pop(key, None)
     if style == "named":
         spec["equations"] = {c: as_text(side) for c, side in cm.equations(model).compartments.items()}

@@ -12,10 +12,10 @@ from compartment.analysis.bifurcation.centre_manifold import CentreManifold, cen
 from compartment.analysis.bifurcation.continuation import Follower, Special
 from compartment.analysis.bifurcation.threshold import Threshold
 from compartment.analysis.derivatives import elasticity
-from compartment.analysis.frozen import frozen_rates
 from compartment.analysis.equilibria.exact import all_equilibria
 from compartment.analysis.equilibria.search import search_equilibria
 from compartment.analysis.equilibria.steady_system import SteadySystem
+from compartment.analysis.frozen import frozen_rates
 from compartment.analysis.quantities import Measurer
 from compartment.analysis.reproduction import reproduction_number
 from compartment.expression.numeric import Array

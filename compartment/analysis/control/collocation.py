@@ -158,6 +158,9 @@ class Collocation:
             lbg=np.append(np.zeros(len(states)), np.full(limits + len(self.mixed), -np.inf)),
             ubg=0,
         )
+        if self.solver.stats()["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):
+            # CasADi catches Ctrl-C inside IPOPT, and only reports it.
+            raise KeyboardInterrupt
         x, multipliers = found["x"].full().ravel(), found["lam_g"].full().ravel()[len(states) :][:limits]
         return Solution(
             self.mesh,

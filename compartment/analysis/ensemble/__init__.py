@@ -41,7 +41,7 @@ class Ensemble(Result):
     model: Model
     inputs: Mapping[str, Array]
     results: Mapping[str, Array]
-    times: Array | None
+    time: Array | None
     failed: Array
     implicit: Array
     problems: tuple[Problem, ...]

@@ -40,7 +40,7 @@ class Sensitivity(PlottableResult):
     p_values: Mapping[str, float] = field(default_factory=dict)
     first_order: Mapping[str, float] = field(default_factory=dict)
     first_order_intervals: Intervals = field(default_factory=dict)
-    times: Array | None = None
+    time: Array | None = None
     over_time: Mapping[str, Array] = field(default_factory=dict)
     held: tuple[str, ...] = ()
     follow: tuple[str, ...] = ()
@@ -124,7 +124,7 @@ def rank_correlations(
         indices=_named(values, ranks.coefficients[:, -1]),
         intervals=_named(values, ranks.intervals()[:, -1]),
         p_values=_named(values, ranks.p_values()[:, -1]),
-        times=times,
+        time=times,
         over_time=dict(zip(values, ranks.coefficients, strict=True)) if is_curve else {},
         problems=problems,
         **_census(uncertain, runs.failed),

@@ -20,7 +20,7 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.problems import Code, InputError, NoAnswerError
+from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.result import PlottableResult
 from compartment.solve.taylor.recurrences import expand
 from compartment.solve.taylor.tape import Tape
@@ -49,6 +49,7 @@ class Series(PlottableResult):
     kink: tuple[float, str] | None
     formulas: Formulas | None
     trajectory: Trajectory
+    problems: tuple[Problem, ...] = ()
 
     def __call__(self, times: Any, order: int | None = None) -> Array:
         rows = np.array(list(self.coefficients.values()))[:, : (self.order if order is None else order) + 1]

@@ -30,7 +30,7 @@ def plot(result: Comparison) -> Figure:
         for panel, (expr, curves) in zip(axes, result.curves.items(), strict=False):
             for index, scenario in enumerate(shown):
                 look = line_style(index - 1) if index else {"color": "0.6", "linewidth": 3}
-                panel.plot(result.times, curves[scenario], label=plain(scenario, 32), **look)
+                panel.plot(result.time, curves[scenario], label=plain(scenario, 32), **look)
             used = [c for c in names_in(model.system.inline(expr)) if c in model.system.index]
             label_axes(panel, model, used if expr.op != "call" and used else model.infected or model.compartments)
             panel.set_title(_title(model, expr))

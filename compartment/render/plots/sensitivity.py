@@ -49,10 +49,10 @@ def plot(result: Sensitivity) -> Figure:
         axes.axvline(0, color="black", linewidth=0.7)
         axes.set(xlabel=TITLES[result.method], ylim=(-len(shown) + 0.3, 0.7))
         axes.set_title(plain(result.quantity + ", at the end" * timed, 45))
-        if result.times is not None:
+        if result.time is not None:
             strongest = sorted(result.over_time, key=lambda text: -np.abs(np.nan_to_num(result.over_time[text])).max())
             for index, text in enumerate(strongest[:_MAX_LINES]):
-                row[1].plot(result.times, result.over_time[text], label=labels[text], **line_style(index))
+                row[1].plot(result.time, result.over_time[text], label=labels[text], **line_style(index))
             row[1].axhline(0, color="black", linewidth=0.7)
             row[1].set(xlabel=time_label(result.model), ylabel=TITLES["prcc"], ylim=(-1, 1), title="Over time")
             legend_beside(row[1])

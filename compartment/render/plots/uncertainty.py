@@ -25,7 +25,7 @@ def plot(result: Uncertainty) -> Figure:
     with style():
         figure, axes = panel_list(len(shown) + bool(R0.size), f"{title(model).text}: median, 50 % and 95 % bands")
         for panel, compartment in zip(axes, shown, strict=False):
-            draw_bands(panel, result.times, result.bands[compartment], compartment in model.infected)
+            draw_bands(panel, result.time, result.bands[compartment], compartment in model.infected)
             label_axes(panel, model, next(group for group in model.system.clusters.values() if compartment in group))
             panel.set_title(f"${printer_for(model)(name(compartment))}$")
         if R0.size:

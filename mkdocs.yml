@@ -1,0 +1,22 @@
+site_name: compart
+theme: {name: readthedocs, highlightjs: false}
+exclude_docs: make.py
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - index.md
+  - Write a model: [tutorial.md, strata.md, events.md, exchange.md]
+  - Run it: [simulation.md, stochastic.md, scenarios.md, sensitivity.md, ensembles.md]
+  - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, series.md]
+  - Fit and control: [fit.md, data.md, control.md]
+  - Check a paper:
+      - audit.md
+      - findings.md
+      - papers/enagi2019.md
+      - papers/agusto2017.md
+      - papers/barve2022.md
+      - papers/anyanwu2022.md
+      - papers/anyanwu_mbah.md
+  - Reference: [spec.md, commands.md, python.md, problems.md, limits.md, benchmarks.md]
+  - Contribute: [contributing.md, architecture.md]

@@ -1,0 +1,31 @@
+"""A quick, seeded run of the fuzz targets, and each input that a long run once found."""
+
+import random
+import runpy
+from pathlib import Path
+
+import pytest
+
+FUZZ = runpy.run_path(str(Path(__file__).with_name("targets.py")))
+PIECES = [*"()[]{},:+-*/^<>=&#'\" \n\t.019e²→", "->", "1e308", " for j in age", "where(", "[age]", "t", "0"]
+FOUND = []
+
+
+def mutated(text, rng):
+    for _ in range(rng.randint(1, 4)):
+        place, other = rng.randrange(len(text) + 1), rng.randrange(len(text) + 1)
+        piece = rng.choice(["", rng.choice(PIECES), text[other : other + rng.randint(1, 12)]])
+        text = text[:place] + piece + text[place + rng.randint(0, 3) :]
+    return text
+
+
+@pytest.mark.parametrize(("target", "count"), [("expression", 2000), ("flow", 400), ("spec", 400), ("table", 2000)])
+def test_mutations(target, count):
+    rng = random.Random(0)
+    for _ in range(count):
+        FUZZ["TARGETS"][target](mutated(rng.choice(FUZZ["SEEDS"][target]), rng))
+
+
+@pytest.mark.parametrize(("target", "text"), FOUND)
+def test_findings(target, text):
+    FUZZ["TARGETS"][target](text)

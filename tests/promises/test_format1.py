@@ -1,0 +1,23 @@
+"""Specs of format 1 open in every release, and mean the same. The files in format1 are never edited."""
+
+from pathlib import Path
+
+import pytest
+
+import compartment as cm
+
+SPECS = sorted(Path(__file__).with_name("format1").glob("*.yaml"))
+
+
+@pytest.mark.parametrize("path", SPECS, ids=lambda path: path.stem)
+def test_a_kept_spec_opens_and_its_claims_hold(path):
+    model = cm.load(path)
+    assert model.spec.claims
+    assert [claim.that for claim in cm.audit(model).unexpected] == []
+
+
+def test_the_kept_specs_use_every_key():
+    from compartment.spec.schema import Section
+
+    text = "".join(path.read_text("utf-8") for path in SPECS)
+    assert [key for section in Section.__subclasses__() for key in section.model_fields if f"{key}:" not in text] == []
