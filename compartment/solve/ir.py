@@ -240,11 +240,15 @@ class Function:
 def _processor() -> tuple[Any, str, Any]:
     import llvmlite.binding as llvm
 
+    # Where the system forbids generated code, this raises OSError, and running it would crash.
+    llvm.check_jit_execution()
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if sys.platform == "win32":
         runtime = ctypes.CDLL("ucrtbase")
-        for function in ("exp", "log", "sin", "cos", "pow", "floor", "fmin", "fmax"):
+        # The optimiser may turn a loop into memcpy or memset, and a power into exp2 or sqrt.
+        mathematics = ("exp", "exp2", "log", "sin", "cos", "pow", "sqrt", "floor", "fmin", "fmax")
+        for function in (*mathematics, "memcpy", "memmove", "memset"):
             llvm.add_symbol(function, ctypes.cast(getattr(runtime, function), ctypes.c_void_p).value)
     return llvm, llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
 

@@ -51,7 +51,7 @@ def test_each_report_works_offline_and_fits_the_screen(paper, browser):
         page.goto(path.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert events == [] and path.stat().st_size < 3e6
-    assert page.locator("nav a").count() == page.locator("section").count() == 16 + (spec == "enagi2019")
+    assert page.locator("nav a").count() == page.locator("section").count() == 16 + (paper == "enagi2019")
     assert page.locator("mfrac").count() > 5 and page.locator("figure svg").count() >= 5
 
 

@@ -17,7 +17,7 @@ from compartment.analysis.checks import Verdict
 from compartment.analysis.quantities import Measurer
 from compartment.expression.tree import Expr, name, names_in, walk
 from compartment.model.model import Model
-from compartment.problems import Code, CompartError, NoAnswerError, listing
+from compartment.problems import Code, CompartError, NoAnswerError, Problem, listing
 from compartment.progress import progress
 from compartment.result import Result
 from compartment.spec.claims import links
@@ -49,6 +49,7 @@ class Checked:
 class Audit(Result):
     model: Model
     claims: tuple[Checked, ...]
+    problems: tuple[Problem, ...] = ()
 
     @property
     def unexpected(self) -> tuple[Checked, ...]:

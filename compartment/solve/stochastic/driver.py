@@ -38,7 +38,11 @@ class Simulator:
         self.model, self.wanted, self.times, self.leaping = model, wanted, np.ascontiguousarray(times), leaping
         self.process = process = JumpProcess(model, wanted)
         kernel = (LeapingKernel if leaping else Kernel)(process)
-        self.function = compile_function(kernel.build().function, optimise=kernel.is_small)
+        try:
+            self.function = compile_function(kernel.build().function, optimise=kernel.is_small)
+        except (ImportError, OSError) as error:
+            message = f"Stochastic runs need generated machine code, which this system does not allow ({error})."
+            raise NoAnswerError.of(Code.RUN_FAILED, message, "Try another machine.") from None
         firsts = (kernel.heights, kernel.peak_times, kernel.integrals, process.tallies)
         self.sizes = [len(group) for group in (wanted.maxima, wanted.maxima, wanted.integrands, wanted.counted)]
         slots = [first + place for first, size in zip(firsts, self.sizes, strict=True) for place in range(size)]

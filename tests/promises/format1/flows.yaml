@@ -38,7 +38,7 @@ claims:
     everywhere: true
     where: The closed form
   - {that: settled == 500, tolerance: 0.001%}
-  - {that: endemic(S) == dfe(S)/2, given: R0 > 1}
+  - {that: endemic(S) == dfe(S)/R0, given: R0 > 1}
   - {that: R0 == 2, scenario: half, expect: fails, note: It is 1.}
   - {that: total(onset) == 7, lacks: [N], expect: undecided}
 fit:
