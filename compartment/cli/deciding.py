@@ -34,9 +34,8 @@ def fit(
 
     columns = dict(opt.assignment(text, "--column", "cases=value") for text in column or ())
     reading = {"time": time, "dates": dates, "start": start, "sheet": sheet}
-    result = cm.fit(
-        shared.model(spec), data, **reading, columns=columns, starts=starts, seed=shared.seed, threads=threads
-    )
+    model = shared.model(spec)
+    result = cm.fit(model, data, **reading, columns=columns, starts=starts, seed=shared.seed, threads=threads)
 
     def document() -> dict[str, object]:
         keys = ("estimates", "intervals", "open", "R0", "log_likelihood", "aic", "converged")
@@ -54,7 +53,7 @@ def fit(
             name: content,
         }
 
-    deliver(result.model, result, document, shared, files)
+    deliver(model, result, document, shared, files)
 
 
 def control(shared: opt.Shared, spec: opt.Spec, latex: opt.Latex = False) -> None:

@@ -29,7 +29,9 @@ def readings(text: str) -> dict[str, datetime]:
         hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
         text, hours = text[: clock.start()], hour + int(clock[2]) / 60
     days = _days(unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode())
-    return {order: datetime(day.year, day.month, day.day) + timedelta(hours=hours) for order, day in days.items()}
+    # A year such as 0001 or 9999 is a slip or a placeholder.
+    known = {order: day for order, day in days.items() if 1000 < day.year < 3000}
+    return {order: datetime(day.year, day.month, day.day) + timedelta(hours=hours) for order, day in known.items()}
 
 
 def _days(text: str) -> dict[str, date]:
@@ -46,13 +48,22 @@ def _days(text: str) -> dict[str, date]:
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
         # A two-digit year comes first only in 15-10-19, and never beside a month's name.
         if len(year) == 4 or (len(year) == 2 and (order != "ymd" or re.fullmatch(r"[\d-]+", text))):
-            with contextlib.suppress(ValueError, StopIteration):
+            with contextlib.suppress(ValueError, OverflowError, StopIteration):
                 number = next(n for n, x in enumerate(_MONTHS, 1) if re.match(x, month)) if month.isalpha() else month
                 century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
                 found[order] = date(century + int(year), int(number), int(day))
     # Where the text leaves no choice, it fits a column of any order.
     settled = len(found) == 1 and ("ymd" in found or any(map(str.isalpha, parts)))
     return dict.fromkeys(ORDERS, *found.values()) if settled else found
+
+
+def end_of(text: str, moment: datetime) -> datetime:
+    """A label such as Jan 2021 or 2021-W03 stands for a whole period. Any other date is its own end."""
+    if re.fullmatch(r"\d{4}[- ]?w\d\d?", text, re.IGNORECASE):
+        return moment + timedelta(weeks=1)
+    if len(re.findall(r"\d+|[^\W\d]+", text)) == 2:
+        return (moment + timedelta(days=31)).replace(day=1)
+    return moment
 
 
 def read_dates(cells: Sequence[Scalar], order: str | None, option: str) -> list[datetime]:

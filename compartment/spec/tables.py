@@ -10,6 +10,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -24,6 +25,7 @@ _WORKBOOKS = (".xlsx", ".xlsm")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
 # A thousand and more, or a little over one: only the rest of the table can tell.
 _EITHER = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_POINTED = re.compile(r"-?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 _PASTED = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None})
 
 Row = list[Scalar]
@@ -43,14 +45,19 @@ def rows_of(source: Source, delimiter: str) -> list[Row]:
         raise InputError.of(Code.TOO_LARGE, f"{source.file} has over {MAX_CELLS:,} cells.")
     rows = [row for row in _rows(source, delimiter) if row and not row[0].text.lower().startswith(("sep=", "#"))]
     commas = [cell.text for row in rows for cell in row if _DECIMAL_COMMA.fullmatch(cell.text)]
-    if all(map(_EITHER.fullmatch, commas)):
-        return rows
-    return [[_with_point(cell) for cell in row] for row in rows]
+    if not all(map(_EITHER.fullmatch, commas)):
+        return [[_with_point(cell) for cell in row] for row in rows]
+    points = [cell for row in rows for cell in row if re.fullmatch(r"-?\d*\.\d+", cell.text)]
+    if delimiter == ";" and points and all(_POINTED.fullmatch(cell.text) for cell in points):
+        message = f"The point in {points[0].text} may mark thousands or decimals."
+        raise InputError.of(Code.TABLE, message, "Save the table without separators of thousands.", points[0].position)
+    return rows
 
 
 def _with_point(cell: Scalar) -> Scalar:
-    is_number = _DECIMAL_COMMA.fullmatch(cell.text)
-    return Scalar(cell.text.replace(",", "."), cell.source, cell.start, cell.end) if is_number else cell
+    """Where commas are decimal, points mark thousands."""
+    is_number = _DECIMAL_COMMA.fullmatch(cell.text) or _POINTED.fullmatch(cell.text)
+    return replace(cell, text=cell.text.replace(".", "").replace(",", ".")) if is_number else cell
 
 
 def delimiter_of(text: str) -> str:

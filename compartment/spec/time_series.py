@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from compartment.problems import Code, InputError, listing, suggest
 from compartment.spec.dates import days_in, read_dates, readings
@@ -29,8 +29,8 @@ def number_in(cell: Scalar) -> float:
     if text.lower() in _MISSING:
         return math.nan
     if grouped := _GROUPED.fullmatch(text):
-        # Beside semicolons, 1,234 is as likely to be a little over one.
-        if grouped[1] == "," and not grouped[2] and not grouped[3] and ";" in cell.position.text:
+        # Beside semicolons or tabs, 1,234 is as likely to be a little over one.
+        if grouped[1] == "," and not grouped[2] and not grouped[3] and re.search("[;\t]", cell.position.text):
             hint = f"Write {text.replace(',', '')} or {text.replace(',', '.')}."
             raise InputError.of(Code.TABLE, f"The comma in {text} may mark thousands or decimals.", hint, cell.position)
         text = text.replace(grouped[1], "")
@@ -59,7 +59,9 @@ class TimeSeries:
         if (first := next(titled, None)) is None:
             hint = "It needs a row of headings, such as date,cases, and the rows of numbers under it."
             raise InputError.of(Code.TABLE, f"No table was found in {file}.", hint)
-        header = rows[first - 1]
+        # A row of units may stand between the headings and the numbers.
+        units = first > 1 and all(re.fullmatch(r"|-|[(\[].*[)\]]", cell.text) for cell in rows[first - 1])
+        header = rows[first - 1 - units]
         last = max(place for place, found in enumerate(is_data) if found)
         # A spreadsheet often ends in a sum, which is no observation.
         body = [row for row in rows[first : last + 1] if row != header and _key(row[0].text) not in ("total", "sum")]
@@ -101,6 +103,13 @@ class TimeSeries:
             raise InputError.of(Code.TABLE, "This row has no time.", "Add it, or delete the row.", blank.position)
         dated = any(readings(cell.text) for cell in cells[:5])
         found = read_dates(cells, order, option) if dated else list(map(number_in, cells))
+        if (
+            not dated
+            and "date" in _key(self.header[place].text)
+            and all(10_000 < x < 80_000 for x in map(number_in, cells))
+        ):
+            # A spreadsheet's own count of days, which shows when a cell loses its format.
+            found = [datetime(1899, 12, 30) + timedelta(days=number_in(cell)) for cell in cells]
         seen: dict[object, Scalar] = {}
         for moment, cell in zip(found, cells, strict=True):
             if moment != moment:

@@ -143,3 +143,20 @@ def test_the_command_and_its_refusals():
         cm.control(cm.loads(beds(80) + "events: [{at: 1, set: {beta: 0}}]"))
     with pytest.raises(cm.InputError, match="no control section"):
         cm.control(sir())
+
+
+def test_two_strains_whose_linearised_infection_would_go_negative():
+    """The objective is that of L-BFGS-B on stepwise controls, which lies a little above."""
+    flows = "-> S: 100; S -> I: 0.3*I/(S+I+J); S -> J: 0.5*J/(S+I+J); J -> I: 0.24*I/(S+I+J); I -> S: 0.15 + u"
+    section = "vary: {u: [0, 0.3], v: [0, 0.3]}, minimize: I + J + 20000*(u^2 + v^2)"
+    found = solved("S: 9980, I: 10, J: 10", flows + "; J -> S: 0.1 + v; S, I, J ->: 0.01", section, 200, "u: 0, v: 0")
+    assert 587_100 < found.objective < 587_237
+
+
+def test_a_control_is_off_where_it_costs_nothing():
+    found = cm.control(
+        cm.loads(sir_text(more="control: {vary: {beta: [0.1, 0.3]}, minimize: I + 9000*(0.3 - beta)^2}"))
+    )
+    none, best = found.strategies
+    assert none.infections == pytest.approx(cm.measure(sir(), "total(lambda*S)"))
+    assert min(best.cost, best.averted) > 0

@@ -150,3 +150,10 @@ def test_zika_counts(file, size, column):
     assert np.corrcoef(series.data, series.fitted)[0, 1] > 0.8
     assert math.isclose(series.fitted.sum(), series.data.sum(), rel_tol=0.1)
     assert {"W507", "W508"} & set(codes(found.problems))
+
+
+def test_a_heading_in_another_unit_and_a_running_total_are_questioned():
+    data = pd.DataFrame({"week": range(1, 10), "y": [1, 4, 9, 20, 31, 36, 38, 39, 39]})
+    found = cm.fit(line("poisson", "{b: [0.1, 50]}", "new(gain)", time="{unit: day}"), data, starts=2)
+    messages = " ".join(problem.message for problem in found.problems)
+    assert "headed week" in messages and "running total" in messages

@@ -1,4 +1,4 @@
-"""A quick, seeded run of the fuzz targets, and each input that a long run once found."""
+"""A quick, seeded run of the fuzz targets, and what long runs have found."""
 
 import random
 import runpy
@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from compartment.spec.dates import readings
+
 FUZZ = runpy.run_path(str(Path(__file__).with_name("targets.py")))
 PIECES = [*"()[]{},:+-*/^<>=&#'\" \n\t.019e²→", "->", "1e308", " for j in age", "where(", "[age]", "t", "0"]
-FOUND = []
 
 
 def mutated(text, rng):
@@ -26,6 +27,5 @@ def test_mutations(target, count):
         FUZZ["TARGETS"][target](mutated(rng.choice(FUZZ["SEEDS"][target]), rng))
 
 
-@pytest.mark.parametrize(("target", "text"), FOUND)
-def test_findings(target, text):
-    FUZZ["TARGETS"][target](text)
+def test_a_day_too_large_for_a_date():
+    assert readings("3444444238 Mar20") == {}

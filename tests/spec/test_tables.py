@@ -19,8 +19,8 @@ MODEL = "{estimate: [k], observe: {new_cases: X}}"
 CLEAN = "date,new_cases\n2020-03-12,1.5\n2020-03-13,\n2020-03-14,1200\n2020-03-16,0\n"
 
 
-def read(content, name="data.csv", unit="day", **how):
-    model = build("X: 1", "k: 1", "-> X: k", fit=MODEL, time=f"{{unit: {unit}}}")
+def read(content, name="data.csv", unit="day", observed="X", **how):
+    model = build("X: 1", "k: 1", "-> X: k", fit=MODEL.replace("X", observed), time=f"{{unit: {unit}}}")
     if content is not None:
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     (series,), zero = read_data(model, model.spec.fit, name, Reading(**how), Problems())
@@ -38,9 +38,10 @@ def read(content, name="data.csv", unit="day", **how):
         "Table 1\nSource: ministry, 2020\n\nid, Date, New_Cases\n1, 3/16/20, 0\n\n"
         '2, 3/14/20, "1,200"\n3, 3/12/20, 1.5\n4, 3/13/20\n',
         'sep=,\nnew cases,day\n"1,5","March 12th, 2020"\n-,13 Mar 2020\n1.2e3,14-mar-20\n0,2020-03-16 00:00:00\n',
+        "date;new_cases\n-;(people)\n43902;1,5\n43903;\n43904;1.200\n43906;0\n",
         CLEAN + "Total,1201.5\n* provisional\n",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_variants(content):
     assert read(content) == ([1, 3, 5], [1.5, 1200, 0], "2020-03-11")
@@ -66,6 +67,20 @@ def test_a_workbook():
     assert read(None, "data.xlsx", "weeks", sheet="counts") == ([1, 3], [4, 2], "2020-02-23")
     with pytest.raises(cm.InputError, match="not a workbook"):
         read(Path("data.xlsx").read_bytes()[:500], "data.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("labels", "times", "zero"),
+    [(["Jan 2021", "Feb 2021"], [31, 59], "2021-01-01"), (["2021-W01", "2021-W02"], [7, 14], "2021-01-04")],
+)
+def test_a_month_or_a_week_covers_its_own_new_cases(labels, times, zero):
+    assert read(f"date,new_cases\n{labels[0]},1\n{labels[1]},2\n", observed="new(k)") == (times, [1, 2], zero)
+
+
+def test_a_logarithm_may_be_negative_and_a_point_ambiguous():
+    assert read("t,new_cases\n1,-2\n2,3\n", observed="log(X)")[1] == [-2, 3]
+    with pytest.raises(cm.InputError, match="thousands or decimals"):
+        read("t;new_cases\n1;950\n2;1.200\n")
 
 
 def test_options_settle_what_is_open():

@@ -6,15 +6,18 @@ Biegler (2010), Nonlinear Programming, chapter 10. CasADi (Andersson et al. 2019
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from compartment.analysis.control.coordinates import Coordinates
 from compartment.analysis.control.problem import ControlProblem
+from compartment.expression.algebra import add, divide, multiply
+from compartment.expression.intervals import enclose
 from compartment.expression.numeric import Array, evaluate
-from compartment.expression.tree import COMPARISONS, TIME, Expr, dependents, walk
+from compartment.expression.tree import COMPARISONS, TIME, Expr, dependents, number, walk
 from compartment.extras import extra
 from compartment.solve.functions import CLOCK
 from compartment.solve.switches import find_switches
@@ -32,7 +35,7 @@ _OPTIONS = {
         "print_level": 0,
         "sb": "yes",
         "tol": 1e-9,
-        "max_iter": 400,
+        "max_iter": 300,
         "mu_strategy": "adaptive",
         "option_file_name": "",
     },
@@ -78,34 +81,38 @@ def _translated(roots: Sequence[Expr], known: Mapping[Expr, Any]) -> list[Any]:
 class Collocation:
     """One solver serves every strategy, since these differ only in the controls' bounds.
 
-    ``scales`` are the sizes of the states, the caps and the objective, by which IPOPT sees numbers near 1.
+    The sizes of the caps and of the objective let IPOPT see numbers near 1.
     """
 
-    def __init__(self, problem: ControlProblem, mesh: Array, scales: tuple[Array, Array, float]) -> None:
-        self.problem, self.mesh, self.scales = problem, mesh, scales
-        ca, model, (sizes, cap_sizes, cost_size) = casadi(), problem.model, scales
+    def __init__(
+        self, problem: ControlProblem, mesh: Array, coordinates: Coordinates, cap_sizes: Array, cost_size: float
+    ) -> None:
+        self.problem, self.mesh, self.coordinates = problem, mesh, coordinates
+        self.cap_sizes, self.cost_size = cap_sizes, cost_size
+        ca, model = casadi(), problem.model
         widths, count = np.diff(mesh), len(mesh) - 1
         self.times = (mesh[:-1, None] + widths[:, None] * NODES).ravel()
         point, inputs = self._point()
-        n, m, caps = len(sizes), len(problem.names), len(cap_sizes)
+        n, m, caps = len(problem.derivatives), len(problem.names), len(cap_sizes)
 
         first, stages, ends = ca.SX.sym("first", n), ca.SX.sym("stages", n, 3), ca.SX.sym("ends", m, 2)
         given, width = ca.SX.sym("given", len(inputs), 3), ca.SX.sym("width")
-        found = [point(stages[:, j] * sizes, ends @ [1 - c, c], given[:, j]) for j, c in enumerate(NODES)]
+        found = [point(stages[:, j], ends @ [1 - c, c], given[:, j]) for j, c in enumerate(NODES)]
         slopes, costs, excesses = (ca.horzcat(*(parts[kind] for parts in found)) for kind in range(3))
-        defects = stages - ca.repmat(first, 1, 3) - width * ca.diag(1 / sizes) @ slopes @ WEIGHTS.T
+        defects = stages - ca.repmat(first, 1, 3) - width * slopes @ WEIGHTS.T
         outputs = [defects, width * costs @ WEIGHTS[-1], excesses]
         interval = ca.Function("interval", [first, stages, ends[:, 0], ends[:, 1], given, width], outputs)
 
         states, levels = ca.MX.sym("states", n, 3 * count), ca.MX.sym("levels", m, count + 1)
         # With ``relaxed`` at 1, the objective is the slack by which the caps are passed.
         slack, relaxed = ca.MX.sym("slack"), ca.MX.sym("relaxed")
-        firsts = ca.horzcat(model.initial_state / sizes, states[:, 2::3])[:, :count]
+        initial = coordinates.of(model.initial_state[:, None])
+        firsts = ca.horzcat(initial, states[:, 2::3])[:, :count]
         defects, costs, excesses = interval.map(count)(
             firsts, states, levels[:, :-1], levels[:, 1:], inputs[:, 1:], widths[None]
         )
-        at_start = point(model.initial_state, levels[:, 0], inputs[:, 0])[2]
-        cost = ca.sum2(costs) + point(states[:, -1] * sizes, levels[:, -1], inputs[:, -1])[3]
+        at_start = point(initial, levels[:, 0], inputs[:, 0])[2]
+        cost = ca.sum2(costs) + point(states[:, -1], levels[:, -1], inputs[:, -1])[3]
         # A cap on the state alone is already settled at the start, and as a constraint it would be degenerate.
         self.mixed = [place for place, x in enumerate(problem.excesses) if x in dependents([x], problem.controls)]
         limits = (
@@ -121,31 +128,51 @@ class Collocation:
         }
         self.solver = ca.nlpsol("control", "ipopt", program, _OPTIONS)
 
+    def _limits(self) -> Iterator[Expr]:
+        """A fixed cap on what is positive is taken in logarithms, so that it is felt from far below.
+
+        Where it is met, its slope is still that of the excess, and so its multiplier is the same.
+        """
+        problem = self.problem
+        for cap, excess, size in zip(problem.plan.caps, problem.excesses, self.cap_sizes.tolist(), strict=True):
+            below, above = map(problem.written_out, cap.test.args[:: 1 if cap.test.op in ("lt", "le") else -1])
+            (least, _), (low, high) = enclose([below, above], problem.box)
+            logged = self.coordinates.logged.any() and least > 0 and low == high == size
+            logged = logged and excess not in dependents([excess], problem.controls)
+            share = add(divide(below, above), number(1e-9))
+            yield multiply(above, Expr("log", (share,))) if logged else excess
+
     def _point(self) -> tuple[Any, Array]:
         """The slopes, costs and excesses at one time, and at each time the values of what depends on it alone."""
         ca, problem, states = casadi(), self.problem, self.problem.model.system.states
         moving = (*states, *problem.controls)
-        roots = find_switches((*problem.derivatives, problem.running, *problem.excesses, problem.final), moving).frozen
+        roots = find_switches((*problem.derivatives, problem.running, *self._limits(), problem.final), moving).frozen
         varying, timed = dependents(roots, moving), dependents(roots, [TIME, CLOCK])
         outside = [node for node in walk(roots, stop=lambda node: node not in varying) if node not in varying]
         inputs, fixed = [x for x in outside if x in timed], [x for x in outside if x not in timed]
         x, u, given = (ca.SX.sym("x", len(group)) for group in (states, problem.controls, inputs))
+        state, stretches = self.coordinates.state(x)
         known = {
             node: symbols[place]
-            for group, symbols in ((states, x), (problem.controls, u), (inputs, given))
+            for group, symbols in ((states, state), (problem.controls, u), (inputs, given))
             for place, node in enumerate(group)
         }
         known |= dict(zip(fixed, map(ca.SX, evaluate(fixed, problem.model.values()).tolist()), strict=True))
         values, n = _translated(roots, known), len(states)
-        outputs = [ca.vertcat(*values[:n]), values[n], ca.vertcat(*values[n + 1 : -1]), values[-1]]
+        outputs = [
+            ca.vertcat(*values[:n]) / ca.vertcat(*stretches),
+            values[n],
+            ca.vertcat(*values[n + 1 : -1]),
+            values[-1],
+        ]
         middles = np.repeat((self.mesh[1:] + self.mesh[:-1]) / 2, 3)
         clocks = {TIME: np.append(self.mesh[0], self.times), CLOCK: np.append(middles[0], middles)}
         return ca.Function("point", [x, u, given], outputs), evaluate(inputs, problem.model.values() | clocks)
 
     def solve(self, guess: Trajectory, levels: Array, used: Array, relaxed: bool = False) -> Solution:
         """From a run and its levels at the mesh. Controls that are not ``used`` stay off."""
-        problem, (sizes, cap_sizes, cost_size) = self.problem, self.scales
-        states = (guess.states(self.times) / sizes[:, None]).ravel("F")
+        problem, cap_sizes, cost_size = self.problem, self.cap_sizes, self.cost_size
+        states = self.coordinates.of(guess.states(self.times)).ravel("F")
         low, high = (
             np.tile(np.where(used, bound, problem.off), len(self.mesh)) for bound in (problem.low, problem.high)
         )

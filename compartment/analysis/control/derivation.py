@@ -11,7 +11,7 @@ from compartment.expression.algebra import add, divide, multiply, negate, substi
 from compartment.expression.calculus import derivative, gradients, is_affine
 from compartment.expression.intervals import enclose
 from compartment.expression.symbolic import NotExpressibleError, to_sympy
-from compartment.expression.tree import KINKS, TIME, ZERO, Expr, fold, name, number, walk
+from compartment.expression.tree import KINKS, ZERO, Expr, fold, name, number, walk
 
 _MAX_TIDIED = 300
 
@@ -103,15 +103,7 @@ class _Deriver:
                 continue
             if all(bend is ZERO for bend in bends):
                 linear.append(u.value)
-            elif all(bend is ZERO for bend in bends[1:]) and self._is_positive(bends[0]):
+            elif all(bend is ZERO for bend in bends[1:]) and enclose(bends[:1], problem.box)[0][0] > 0:
                 level = divide(self._slope(substitute(own, {u: ZERO}), -1), self._tidy(bends[0]))
                 formulas[u.value] = Expr("min", (number(high), Expr("max", (number(low), level))))
         return Derivation(hamiltonian, adjoints, ends, slopes, formulas, tuple(linear), self.multipliers)
-
-    def _is_positive(self, bend: Expr) -> bool:
-        """Whether the cost is convex in the control, at every time and every state with someone in each compartment."""
-        span, values = self.model.time, self.model.values()
-        bounds = {leaf: (value, value) for leaf, value in values.items()} | {TIME: (span.start, span.end)}
-        bounds |= dict.fromkeys(self.model.system.states, (1e-30, 1e30))
-        bounds |= dict(zip(self.problem.controls, self.problem.plan.bounds.values(), strict=True))
-        return bool(enclose([bend], bounds)[0][0] > 0)

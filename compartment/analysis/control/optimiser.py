@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from compartment.analysis.control.collocation import Collocation, Solution
+from compartment.analysis.control.coordinates import Coordinates
 from compartment.analysis.control.outcome import Outcome, constant_controls
 from compartment.analysis.control.principle import hamiltonian_gaps
 from compartment.analysis.control.problem import ControlProblem
@@ -54,6 +55,7 @@ class Optimiser:
         signals = find_switches(roots, (*model.system.states, *problem.controls)).signals
         self.switches = switch_times(signals, model.values(), model.time.start, model.time.end)
         self.collocation: Collocation | None = None
+        self.logarithms = True
         self.cap_sizes = np.array([self._size_of(cap.test) for cap in problem.plan.caps])
         for cap, excess, size in zip(problem.plan.caps, problem.excesses, self.cap_sizes, strict=True):
             if excess not in dependents([excess], problem.controls) and value_of(excess, model.values()) > 1e-9 * size:
@@ -86,6 +88,11 @@ class Optimiser:
             outcome = self._within_the_caps(collocation, outcome, used)
         for left in reversed(range(_REFINEMENTS)):
             solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
+            if not solution.converged:
+                # Plain coordinates get the one second try.
+                self.logarithms = not self.logarithms
+                collocation = self._collocation(collocation.mesh, outcome, collocation.cost_size)
+                solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
             found = Outcome(self.problem, solution.mesh, solution.levels)
             gaps = hamiltonian_gaps(solution, found, used) if found.trajectory.finished else np.zeros(1)
             optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
@@ -93,14 +100,18 @@ class Optimiser:
             if (
                 left
                 and solution.converged
-                and 0 < abs(found.objective) < 1e-2 * collocation.scales[2] > 1e-8 * cost_size
+                and 0 < abs(found.objective) < 1e-2 * collocation.cost_size > 1e-8 * cost_size
             ):
                 # IPOPT's tolerance is a share of the size that it was given.
                 outcome, collocation = found, self._collocation(solution.mesh, found, abs(found.objective))
                 continue
             if sound and gaps.sum() <= _GAP_SOUGHT * abs(found.objective):
                 break
-            if not left or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS:
+            if (
+                not left
+                or not solution.converged
+                or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS
+            ):
                 break
             outcome = found if solution.converged and found.trajectory.finished else outcome
             # Where only the controls are too coarse, the intervals that lose the most are cut in four.
@@ -108,10 +119,10 @@ class Optimiser:
             mesh = np.unique(
                 [t for (a, b), n in zip(pairwise(solution.mesh), cuts, strict=True) for t in np.linspace(a, b, n + 1)]
             )
-            collocation = self._collocation(mesh, outcome, collocation.scales[2])
+            collocation = self._collocation(mesh, outcome, collocation.cost_size)
         if not solution.converged or not found.trajectory.finished:
             message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
-            hint = "Smooth any where, min or max of compartments or controls, or shorten the run."
+            hint = "Try a shorter run with --until. If the model has where, min or max of compartments, smooth them."
             raise NoAnswerError.of(Code.NO_CONTROL, message, hint, self.problem.plan.position)
         self.collocation = self.collocation or collocation
         return optimum
@@ -130,10 +141,8 @@ class Optimiser:
         return mesh
 
     def _collocation(self, mesh: Array, guess: Outcome, cost_size: float) -> Collocation:
-        sizes = np.abs(guess.trajectory.states(mesh)).max(axis=1)
-        # A compartment that the guess leaves empty may fill under other controls.
-        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        return Collocation(self.problem, mesh, (sizes, self.cap_sizes, cost_size))
+        coordinates = Coordinates.along(self.problem, guess.trajectory, mesh, self.logarithms)
+        return Collocation(self.problem, mesh, coordinates, self.cap_sizes, cost_size)
 
     def _within_the_caps(self, collocation: Collocation, guess: Outcome, used: Array) -> Outcome:
         solution = collocation.solve(guess.trajectory, guess.levels_at(collocation.mesh), used, relaxed=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from compartment.expression.algebra import add, substitute, subtract
 from compartment.expression.curve import Curve
-from compartment.expression.numeric import Array
-from compartment.expression.tree import TIME, Expr, name, names_in, number
+from compartment.expression.numeric import Array, evaluate
+from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number
 from compartment.model.model import Model
 from compartment.model.system import System
 from compartment.problems import Code, InputError, NoAnswerError, listing
@@ -20,8 +20,6 @@ MAX_COMPARTMENTS = 200
 
 
 class ControlProblem:
-    """A control is ``off`` at the level in its bounds that is nearest to zero."""
-
     def __init__(self, model: Model) -> None:
         plan, system = model.spec.control, model.system
         if plan is None:
@@ -38,16 +36,38 @@ class ControlProblem:
         self.model, self.plan, self.names = model, plan, tuple(plan.bounds)
         self.controls = tuple(map(name, self.names))
         self.low, self.high = np.array(list(plan.bounds.values())).T
-        self.off = np.clip(0.0, self.low, self.high)
         self.followers = self._followers()
         self.derivatives = tuple(substitute(system.derivatives, self.followers))
         self.running, self.final = self.written_out(plan.running.expr), self.written_out(plan.final.expr)
+        self.off = self._off()
         self.excesses = tuple(self.written_out(cap.excess) for cap in plan.caps)
         if used := [key for key in self.names if key in names_in(self.final)]:
             message = f"The cost at the end cannot use the control {used[0]}, which has no effect in one moment."
             raise InputError.of(Code.MISPLACED_NAME, message, "Move it to minimize.", plan.final.position)
         self.cost = self.written_out(plan.cost.expr) if plan.cost else self._cost_of_the_controls()
         self.infections, self.counted = self._infections()
+
+    @property
+    def box(self) -> dict[Expr, tuple[float, float]]:
+        """Bounds on every name: any time, any allowed control, and any state with someone in each compartment."""
+        model = self.model
+        bounds = {leaf: (value, value) for leaf, value in model.values().items()} | {
+            TIME: (model.time.start, model.time.end)
+        }
+        bounds |= dict.fromkeys(model.system.states, (1e-30, 1e30))
+        return bounds | dict(zip(self.controls, self.plan.bounds.values(), strict=True))
+
+    def _off(self) -> Array:
+        """Of the level nearest zero, the spec's value and the bounds: the first that itself costs least."""
+        model, nearest = self.model, np.clip(0.0, self.low, self.high)
+        (own,) = substitute([self.running], dict.fromkeys(model.system.states, ZERO))
+        values, off = model.values() | dict(zip(self.controls, nearest, strict=True)), nearest.copy()
+        for place, control in enumerate(self.controls):
+            low, high = self.low[place], self.high[place]
+            levels = np.array([nearest[place], np.clip(model.parameters[control.value], low, high), low, high])
+            costs = np.nan_to_num(evaluate([own], values | {control: levels})[0])
+            off[place] = levels[np.argmin(costs)]
+        return off
 
     def written_out(self, expr: Expr) -> Expr:
         return substitute([self.model.system.inline(expr)], self.followers)[0]

@@ -39,6 +39,7 @@ class Observed:
 
     noise: str
     spread: float | None
+    interval: float | None
     time: Array
     data: Array
     fitted: Array
@@ -128,7 +129,15 @@ def fit(
         log_likelihood=-best.cost,
         aic=2 * (best.cost + free),
         series={
-            s.name: Observed(s.noise, x if law.spread else None, s.times, s.values, best.means[part], residuals[part])
+            s.name: Observed(
+                s.noise,
+                x if law.spread else None,
+                s.interval or None,
+                s.times,
+                s.values,
+                best.means[part],
+                residuals[part],
+            )
             for s, law, part, x in zip(series, likelihood.laws, likelihood.parts, best.spreads, strict=True)
         },
         start_date=zero,

@@ -99,7 +99,7 @@ def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -
         lagged = telling[1:] @ telling[:-1] / deviance if deviance else 0.0
         if (
             lagged > max(0.4, 3.1 / np.sqrt(len(telling) or 1))
-            and np.abs(series.values - best.means[part]).max() > 1e-4 * series.values.max()
+            and np.abs(series.values - best.means[part]).max() > 1e-4 * np.abs(series.values).max()
         ):
             message = f"The residuals of {series.name} come in runs (autocorrelation {lagged:.2f})."
             yield Problem(

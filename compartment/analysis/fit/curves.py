@@ -31,7 +31,7 @@ def fitted_curves(model: Model, likelihood: Likelihood, best: Optimum) -> dict[s
     """The band of the mean is by the delta method, on the scale of logarithms where the mean is above zero."""
     fine = []
     for series in likelihood.predictor.series:
-        width = min(float(np.median(series.times - series.begins)), series.times[-1] - model.time.start)
+        width = min(series.interval, series.times[-1] - model.time.start)
         times = np.linspace(model.time.start + width, series.times[-1], _POINTS)
         fine.append(replace(series, times=times, begins=np.maximum(times - width, model.time.start)))
     curves = {}
@@ -44,6 +44,8 @@ def fitted_curves(model: Model, likelihood: Likelihood, best: Optimum) -> dict[s
         for series, law, spread, (mean, reach) in zip(fine, likelihood.laws, best.spreads, parts, strict=True):
             low = np.where(mean > 0, mean * np.exp(-reach / mean), mean - reach)
             high = np.where(reach < mean, mean * np.exp(reach / mean), mean + (np.e - 1) * reach)
+            if (law.y < 0).any():
+                low, high = mean - reach, mean + reach
             noise = (law.quantile(share, mean, spread) for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2))
             curves[series.name] = Curve(series.times, mean, low, high, *noise)
     return curves

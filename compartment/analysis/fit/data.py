@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from compartment.expression.tree import Expr, walk
 from compartment.files import readable_path
 from compartment.model.model import Model
 from compartment.problems import Code, InputError, Problems, listing
-from compartment.spec.dates import days_in, read_dates
+from compartment.spec.dates import days_in, end_of, read_dates
 from compartment.spec.records import FitPlan, Observation
 from compartment.spec.source import Scalar, Source
 from compartment.spec.tables import read_rows, rows_of
@@ -47,6 +48,10 @@ class Series:
     begins: Array
     values: Array
 
+    @property
+    def interval(self) -> float:
+        return float(np.median(self.times - self.begins))
+
 
 def read_data(
     model: Model, plan: FitPlan, data: Any, how: Reading, problems: Problems
@@ -62,9 +67,17 @@ def read_data(
     times: Any = moments
     if isinstance(moments[0], datetime):
         start = Scalar.given(how.start, "--start") if how.start else plan.start
+        if any(_counts_new(observed.model.expr) for observed in plan.observations.values()):
+            moments = [end_of(cell.text, date) for cell, date in zip(table.cells(timed), moments, strict=True)]
         times, zero = _from_dates(model, moments, start, how.dates)
     elif how.start:
         raise InputError.of(Code.OPTION, "--start dates the model's start, and the table's times are numbers.")
+    elif model.time.unit and (length := _unit_in(table.header[timed].text)) and length != days_in(model.time.unit):
+        message = (
+            f"The times are headed {table.header[timed].text}, and were read in the spec's unit, {model.time.unit}."
+        )
+        hint = f"If they differ, multiply the column by {length / (days_in(model.time.unit) or 1):.4g}."
+        problems.add(Code.FIT_CAVEAT, message, hint, table.header[timed].position)
     order = np.argsort(times)
     times = np.array(times)[order]
     if times[0] < model.time.start - 1e-9:
@@ -73,6 +86,14 @@ def read_data(
         raise InputError.of(Code.TABLE, f"{cell.text} lies before the model's start.", hint, cell.position)
     cells = {key: [table.body[row][place] for row in order] for key, place in places.items()}
     return [_series(model, key, plan.observations[key], times, cells[key], problems) for key in cells], zero
+
+
+def _unit_in(heading: str) -> float | None:
+    return next(filter(None, (days_in(word) for word in re.findall(r"[a-z]{3,}", heading.lower()))), None)
+
+
+def _counts_new(expr: Expr) -> bool:
+    return any(node.op == "call" and node.value == "new" for node in walk([expr]))
 
 
 def _table(model: Model, plan: FitPlan, data: Any, sheet: str | None) -> TimeSeries:
@@ -114,8 +135,11 @@ def _series(
     model: Model, key: str, observed: Observation, times: Array, cells: list[Scalar], problems: Problems
 ) -> Series:
     values = np.array(list(map(number_in, cells)))
+    # A measurement or a logarithm may rightly be negative.
+    logarithmic = any(node.op == "log" for node in walk([model.system.inline(observed.model.expr)]))
+    are_counts = observed.noise != "normal" or not (logarithmic or (values % 1 > 0).sum() > len(values) / 2)
     for value, cell in zip(values, cells, strict=True):
-        if value < 0:
+        if value < 0 and are_counts:
             hint = "Correct it, or leave the cell empty if the true value is not known."
             problems.add(Code.TABLE, f"{key} is {cell.text} here, and cannot be negative.", hint, cell.position)
     problems.raise_errors()
@@ -125,7 +149,10 @@ def _series(
             Code.TABLE, f"{cell.text} is no count, and {observed.noise} noise is for counts.", hint, cell.position
         )
     expr, kept, begins = model.system.inline(observed.model.expr), ~np.isnan(values), times
-    if any(node.op == "call" and node.value == "new" for node in walk([expr])):
+    if _counts_new(expr):
+        if kept.sum() > 7 and (np.diff(values[kept]) >= 0).all() and values[kept][-1] < 1.2 * values[kept][-3]:
+            message = f"{key} never falls and levels off, as a running total does, but the spec counts what is new."
+            problems.add(Code.FIT_CAVEAT, message, "If it is one, give its differences, or observe total(...).")
         begins = times - (observed.interval or _widths(key, times, kept, model.time.start, problems))
         if (early := kept & (begins < model.time.start - 1e-9)).any():
             message = f"The interval of {key} that ends at t = {times[early][-1]:g} begins before the model starts."
@@ -146,8 +173,8 @@ def _widths(key: str, times: Array, known: Array, start: float, problems: Proble
     first = times[0] - start if abs(times[0] - start - usual) < 0.15 * usual else usual
     turns = gaps / usual
     if (np.abs(turns - np.round(turns)) > 0.15 * np.maximum(turns, 1)).any() or (
-        gaps.size and (known[:-1] & known[1:]).mean() <= 0.1
+        gaps.size and (known[:-1] & known[1:] & (turns < 1.5)).mean() <= 0.7
     ):
-        message = f"The rows of {key} are unevenly spaced. Each was taken to count at most {usual:g} units of time."
+        message = f"The rows of {key} are uneven, or many are missing. Each counts at most {usual:g} in time."
         problems.add(Code.FIT_CAVEAT, message, "State the reporting interval with interval: under observe.")
     return np.append(first, np.where(gaps < 1.15 * usual, gaps, usual))

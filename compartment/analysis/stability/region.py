@@ -154,7 +154,11 @@ def invariant_region(signs: Signs, bounds: list[Bound]) -> Check:
     for verdict, words in ((Verdict.FAILS, "There is no"), (Verdict.UNDECIDED, "There may be no")):
         if bad := [check for check in parts if check.verdict is verdict]:
             return Check(
-                title, verdict, f"{words} {listing(check.name for check in bad)}.", bad[0].witness, conditions=parts
+                title,
+                verdict,
+                f"{words} {', and no '.join(check.name for check in bad)}.",
+                bad[0].witness,
+                conditions=parts,
             )
     inside = positivity(signs, region_of(signs, bounds))
     reasons = {

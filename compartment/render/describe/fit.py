@@ -31,7 +31,12 @@ def body(fit: Fit) -> Iterator[Block]:
             noise += f" with a standard deviation of {series.spread:.4g}; the sum of squares is {squares:.6g}"
         elif series.spread:
             noise += " no wider than Poisson" if series.spread > LARGEST_SIZE / 100 else f" of size {series.spread:.3g}"
-        yield Text(f"{key}: {len(series.time)} observations, {noise}.")
+        each = (
+            f", each of the {series.interval:.4g} {fit.model.time.unit or 'unit'}(s) up to its time"
+            if series.interval
+            else ""
+        )
+        yield Text(f"{key}: {len(series.time)} observations{each}, {noise}.")
     if fit.start_date:
         yield Text(f"Time {fit.model.time.start:g} is {start_date(fit)}.")
     gradients = "" if fit.likelihood.predictor.exact else " Some gradients were central differences."

@@ -29,7 +29,12 @@ def plot(fit: Fit) -> Figure:
                 curve.time, curve.mean_low, curve.mean_high, alpha=0.35, label="95 % band of the fit", **band
             )
             left.fill_between(curve.time, curve.low, curve.high, alpha=0.13, label="95 % of observations", **band)
-            left.set(title=plain(key, 40), xlabel=label, ylabel="Observed", ylim=(0, None))
+            left.set(
+                title=plain(key, 40),
+                xlabel=label,
+                ylabel="Observed",
+                ylim=(0 if series.data.min() >= 0 else None, None),
+            )
             right.axhline(0, color="0.5", linewidth=0.6)
             right.plot(series.time, series.residuals, "o", color="black", markersize=2.5)
             right.set(title="Residuals", xlabel=label, ylabel="Standard deviations", xlim=left.get_xlim())
