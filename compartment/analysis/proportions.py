@@ -9,6 +9,7 @@ import sympy
 from compartment.analysis.closed_form.algebra import Notation, is_small
 from compartment.analysis.equations import Equations, population_total
 from compartment.expression.algebra import add, multiply, substitute
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError
@@ -30,7 +31,7 @@ def in_proportions(model: Model) -> Equations:
         meanings[name(text)] = substitute([definition.value.expr], meanings)[0]
 
     def scaled(expr: Expr, size: Any) -> Any:
-        (converted,) = notation.to_sympy(substitute([expr], meanings))
+        (converted,) = to_sympy(substitute([expr], meanings))
         return _per(converted, size)
 
     totals = {text: population_total(model, members) for text, members in clusters.items()}

@@ -6,7 +6,7 @@ from typing import Any
 from xml.sax.saxutils import quoteattr
 
 from compartment.exchange.identifiers import identifiers
-from compartment.exchange.mathml import MODULO, as_tree
+from compartment.exchange.mathml_writer import MODULO, as_tree
 from compartment.exchange.sbml_document import NAMESPACE, libsbml
 from compartment.expression.algebra import add, negate
 from compartment.expression.numeric import value_of

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from compartment.exchange.mathml import Reader, UnsupportedError
+from compartment.exchange.mathml_reader import Reader, UnsupportedError
 from compartment.exchange.sbml_document import Document
 from compartment.expression.algebra import add, divide, factors_of, invert, multiply, negate, substitute, subtract
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number

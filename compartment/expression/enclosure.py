@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from compartment.expression.algebra import add, divide, multiply, negate, subtract, where
-from compartment.expression.tree import COMPARISONS, ONE, PI, TIME, TWO, ZERO, Expr, fold, number
+from compartment.expression.tree import COMPARISONS, ONE, PI, TIME, TWO, ZERO, Expr, fold, number, operation
 
 Bounds = tuple[Expr, Expr]
 _INFINITY = Expr("inv", (ZERO,))
@@ -24,13 +24,9 @@ def bounds_over(roots: Sequence[Expr], begin: Expr, end: Expr) -> list[Bounds]:
     return fold(roots, visit)
 
 
-def _of(op: str, *args: Expr) -> Expr:
-    return Expr(op, args)
-
-
 def _hull(*values: Expr) -> Bounds:
     distinct = list(dict.fromkeys(values))
-    return reduce(lambda a, b: _of("min", a, b), distinct), reduce(lambda a, b: _of("max", a, b), distinct)
+    return reduce(lambda a, b: operation("min", a, b), distinct), reduce(lambda a, b: operation("max", a, b), distinct)
 
 
 def _either(condition: Expr, then: Bounds, otherwise: Bounds) -> Bounds:
@@ -49,13 +45,13 @@ def _bounds(node: Expr, args: list[Bounds]) -> Bounds:
         case "inv":
             return _inverse(args[0])
         case "exp" | "floor":
-            return _of(op, low), _of(op, high)
+            return operation(op, low), operation(op, high)
         case "log" | "sqrt":
-            return _of(op, _of("max", low, ZERO)), _of(op, _of("max", high, ZERO))
+            return operation(op, operation("max", low, ZERO)), operation(op, operation("max", high, ZERO))
         case "abs":
             return _size(args[0])
         case "min" | "max":
-            return _of(op, low, args[1][0]), _of(op, high, args[1][1])
+            return operation(op, low, args[1][0]), operation(op, high, args[1][1])
         case "pow":
             return _power(*args)
         case "sin" | "cos":
@@ -63,26 +59,31 @@ def _bounds(node: Expr, args: list[Bounds]) -> Bounds:
         case "mod":
             return _remainder(*args)
         case "table":
-            same = _of("eq", *(Expr("table", (x,), node.value.piece) for x in args[0]))
+            same = operation("eq", *(Expr("table", (x,), node.value.piece) for x in args[0]))
             whole = number(min(node.value.levels)), number(max(node.value.levels))
             return _either(same, _hull(*(Expr("table", (x,), node.value) for x in args[0])), whole)
         case "where":
             (surely, maybe), then, otherwise = _truth(args[0]), *args[1:]
             return _either(surely, then, _either(maybe, _hull(*then, *otherwise), otherwise))
         case "not":
-            return _of("not", _truth(args[0])[1]), _of("not", _truth(args[0])[0])
+            return operation("not", _truth(args[0])[1]), operation("not", _truth(args[0])[0])
     if op not in COMPARISONS:
         first, second = map(_truth, args)
-        return _of(op, first[0], second[0]), _of(op, first[1], second[1])
+        return operation(op, first[0], second[0]), operation(op, first[1], second[1])
     (a, b), (c, d) = args
     if op in ("eq", "ne"):
-        surely, maybe = _of("and", _of("eq", a, d), _of("eq", b, c)), _of("and", _of("le", a, d), _of("le", c, b))
-        return (surely, maybe) if op == "eq" else (_of("not", maybe), _of("not", surely))
-    return (_of(op, b, c), _of(op, a, d)) if op in ("lt", "le") else (_of(op, a, d), _of(op, b, c))
+        surely, maybe = (
+            operation("and", operation("eq", a, d), operation("eq", b, c)),
+            operation("and", operation("le", a, d), operation("le", c, b)),
+        )
+        return (surely, maybe) if op == "eq" else (operation("not", maybe), operation("not", surely))
+    return (
+        (operation(op, b, c), operation(op, a, d)) if op in ("lt", "le") else (operation(op, a, d), operation(op, b, c))
+    )
 
 
 def _truth(x: Bounds) -> Bounds:
-    return _of("or", _of("gt", x[0], ZERO), _of("lt", x[1], ZERO)), _of("or", *x)
+    return operation("or", operation("gt", x[0], ZERO), operation("lt", x[1], ZERO)), operation("or", *x)
 
 
 def _times(x: Bounds, y: Bounds) -> Bounds:
@@ -90,7 +91,7 @@ def _times(x: Bounds, y: Bounds) -> Bounds:
 
 
 def _inverse(x: Bounds) -> Bounds:
-    return _either(_truth(x)[0], (_of("inv", x[1]), _of("inv", x[0])), (negate(_INFINITY), _INFINITY))
+    return _either(_truth(x)[0], (operation("inv", x[1]), operation("inv", x[0])), (negate(_INFINITY), _INFINITY))
 
 
 def _size(x: Bounds) -> Bounds:
@@ -99,20 +100,20 @@ def _size(x: Bounds) -> Bounds:
 
 def _power(base: Bounds, exponent: Bounds) -> Bounds:
     """A power is monotone on each side of zero, and in its exponent."""
-    nearest_zero = _of("min", _of("max", base[0], ZERO), base[1])
-    return _hull(*(_of("pow", a, b) for a in (*base, nearest_zero) for b in exponent))
+    nearest_zero = operation("min", operation("max", base[0], ZERO), base[1])
+    return _hull(*(operation("pow", a, b) for a in (*base, nearest_zero) for b in exponent))
 
 
 def _wave(op: str, x: Bounds) -> Bounds:
     def passes(quarters: int) -> Expr:
         turns = (subtract(divide(end, multiply(TWO, PI)), number(quarters / 4)) for end in x)
-        return _of("ne", *(_of("floor", turn) for turn in turns))
+        return operation("ne", *(operation("floor", turn) for turn in turns))
 
-    crest, (low, high) = int(op == "sin"), _hull(*(_of(op, end) for end in x))
+    crest, (low, high) = int(op == "sin"), _hull(*(operation(op, end) for end in x))
     return where(passes(crest + 2), negate(ONE), low), where(passes(crest), ONE, high)
 
 
 def _remainder(x: Bounds, period: Bounds) -> Bounds:
-    first, last = (_of("floor", end) for end in _times(x, _inverse(period)))
+    first, last = (operation("floor", end) for end in _times(x, _inverse(period)))
     low, high = _times((first, first), period)
-    return _either(_of("eq", first, last), (subtract(x[0], high), subtract(x[1], low)), _hull(*period, ZERO))
+    return _either(operation("eq", first, last), (subtract(x[0], high), subtract(x[1], low)), _hull(*period, ZERO))

@@ -55,6 +55,11 @@ def name(text: str) -> Expr:
     return Expr("name", value=text)
 
 
+def operation(op: str, *args: Expr) -> Expr:
+    """As it is written, with nothing simplified."""
+    return Expr(op, args)
+
+
 ZERO, ONE, TWO = number(0), number(1), number(2)
 TIME, PI = Expr("time"), Expr("pi")
 

@@ -19,6 +19,7 @@ from compartment.expression.algebra import add, multiply, substitute
 from compartment.expression.calculus import directional, gradients
 from compartment.expression.numeric import Array, evaluate, value_of
 from compartment.expression.rational import GaveUpError
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import ONE, ZERO, Expr, name, number
 
 _READABLE = 50
@@ -107,13 +108,8 @@ def _formulas(
     at = {s: name(f"{s.value}^*") if critical.dfe[s.value] else ZERO for s in steady.states}
     resolved = model.resolved(frozenset(model.parameters.keys() - _followers(critical, parameter)))
     following = {name(p): resolved[p] for p in model.parameters}
-    a, first = notation.to_sympy(
-        substitute(substitute([directional([projected], direction)[0], projected], at), following)
-    )
-    stars = {
-        starred(c): notation.to_sympy(substitute([steps.notation.written(f)], following))[0]
-        for c, f in steps.dfe.items()
-    }
+    a, first = to_sympy(substitute(substitute([directional([projected], direction)[0], projected], at), following))
+    stars = {starred(c): to_sympy(substitute([steps.notation.written(f)], following))[0] for c, f in steps.dfe.items()}
     found = {"a": a, "b": first.xreplace(stars).diff(sympy.Symbol(parameter))}
     if single:
         found["a"] = a.xreplace(_uninfected_components(steady, notation, substitute(along, at), right))
@@ -140,7 +136,7 @@ def _uninfected_components(
         place = next(i for i in [pivot, *np.flatnonzero(weights)] if not steady.infected[i])
         along[place] = add(*(multiply(number(float(x)), symbol) for x, symbol in zip(weights, right, strict=True)))
     unknown = {i: sympy.Symbol(symbol.value) for i, symbol in enumerate(right) if symbol.op == "name"}
-    rows = dict(zip(unknown, notation.to_sympy([along[i] for i in unknown]), strict=True))
+    rows = dict(zip(unknown, to_sympy([along[i] for i in unknown]), strict=True))
     matrix = {(i, j): entry for i, row in rows.items() for j, x in unknown.items() if (entry := row.diff(x)) != 0}
     constants = {i: -row.xreplace(dict.fromkeys(unknown.values(), 0)) for i, row in rows.items()}
     return {unknown[i]: tidy(x) for i, x in solve_by_blocks(matrix, blocks(matrix, unknown), constants).items()}

@@ -12,7 +12,7 @@ import networkx as nx
 import sympy
 
 from compartment.expression.rational import GaveUpError
-from compartment.expression.symbolic import NotExpressibleError, from_sympy, to_sympy
+from compartment.expression.symbolic import NotExpressibleError, from_sympy
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
 
@@ -169,9 +169,6 @@ class Notation:
         self.taken.add(text)
         self.coined.append(text)
         return sympy.Symbol(text)
-
-    def to_sympy(self, exprs: Sequence[Expr]) -> list[Any]:
-        return to_sympy(exprs)
 
     def written(self, expr: Any) -> Expr:
         spec = self.model.spec

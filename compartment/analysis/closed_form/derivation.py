@@ -32,6 +32,7 @@ from compartment.analysis.next_generation import linearise, next_generation
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import evaluate, value_of
 from compartment.expression.rational import GaveUpError
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number
 from compartment.problems import CompartError, listing
 from compartment.solve.functions import Matrix
@@ -103,7 +104,7 @@ def _derive(result: ReproductionNumber, steps: Derivation) -> None:
     steps.compartments = next_generation(found.uninfected.model, found.state).compartments
     at_dfe = {s: name(f"{s.value}^*") if x else ZERO for s, x in zip(model.system.states, found.state, strict=True)}
     places = {linear.infected.index(c): place for place, c in enumerate(steps.compartments)}
-    steps.F, steps.V = (_symbolic(matrix, places, at_dfe | fixed, notation) for matrix in (linear.F, linear.V))
+    steps.F, steps.V = (_symbolic(matrix, places, at_dfe | fixed) for matrix in (linear.F, linear.V))
     _name_exit_rates(steps)
     try:
         steps.dfe = disease_free_formulas(found, notation, fixed)
@@ -135,8 +136,8 @@ def _largest(values: list[Any]) -> Any:
     return sympy.Max(*values, evaluate=False) if len(values) > 1 else values[0] if values else sympy.S.Zero
 
 
-def _symbolic(matrix: Matrix, places: dict[int, int], at: dict[Expr, Expr], notation: Notation) -> Entries:
-    entries = zip(matrix.rows, matrix.columns, notation.to_sympy(substitute(matrix.entries, at)), strict=True)
+def _symbolic(matrix: Matrix, places: dict[int, int], at: dict[Expr, Expr]) -> Entries:
+    entries = zip(matrix.rows, matrix.columns, to_sympy(substitute(matrix.entries, at)), strict=True)
     tidied = {(places[i], places[j]): _plainest(entry) for i, j, entry in entries if i in places and j in places}
     return {key: entry for key, entry in sorted(tidied.items()) if entry != 0}
 

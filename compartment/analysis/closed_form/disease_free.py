@@ -12,6 +12,7 @@ from compartment.analysis.disease_free import DiseaseFree, Group
 from compartment.expression.algebra import add, multiply, substitute
 from compartment.expression.numeric import value_of
 from compartment.expression.rational import GaveUpError
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import Expr, name, number
 
 
@@ -35,7 +36,7 @@ def _solve(
         terms = [(number(float(f"{w:.12g}")), c) for w, c in zip(weights, group.compartments, strict=True) if w]
         equations[pivot] = add(*(multiply(w, add(name(c), multiply(number(-1), start[c]))) for w, c in terms))
     empty = {state: number(0) for state in group.states if not values[state]}
-    pending = notation.to_sympy(substitute(equations, {**fixed, **empty}))
+    pending = to_sympy(substitute(equations, {**fixed, **empty}))
     unknowns = [sympy.Symbol(state.value) for state in group.states if state not in empty]
     solved: list[tuple[Any, Any]] = []
     while unknowns:

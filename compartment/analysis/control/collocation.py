@@ -27,19 +27,9 @@ from compartment.solve.trajectory import Trajectory
 NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _POWERS = np.arange(3)
 WEIGHTS = (NODES[:, None] ** (_POWERS + 1) / (_POWERS + 1)) @ np.linalg.inv(NODES[:, None] ** _POWERS)
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-9,
-        "max_iter": 300,
-        "mu_strategy": "adaptive",
-        "option_file_name": "",
-    },
-}
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+# With no option file, since IPOPT would obey one that lies in the current folder.
+_IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-9, "option_file_name": ""}
 _FUNCTIONS = {"abs": "fabs", "min": "fmin", "max": "fmax", "where": "if_else", "pow": "power"}
 
 
@@ -85,10 +75,15 @@ class Collocation:
     """
 
     def __init__(
-        self, problem: ControlProblem, mesh: Array, coordinates: Coordinates, cap_sizes: Array, cost_size: float
+        self,
+        problem: ControlProblem,
+        mesh: Array,
+        coordinates: Coordinates,
+        sizes: tuple[Array, float],
+        options: Mapping[str, object],
     ) -> None:
         self.problem, self.mesh, self.coordinates = problem, mesh, coordinates
-        self.cap_sizes, self.cost_size = cap_sizes, cost_size
+        self.cap_sizes, self.cost_size = cap_sizes, cost_size = sizes
         ca, model = casadi(), problem.model
         widths, count = np.diff(mesh), len(mesh) - 1
         self.times = (mesh[:-1, None] + widths[:, None] * NODES).ravel()
@@ -126,7 +121,7 @@ class Collocation:
             "f": (1 - relaxed * (1 - 1e-6)) * cost / cost_size + relaxed * slack,
             "g": ca.vertcat(ca.vec(defects), *(limit - slack for limit in limits)),
         }
-        self.solver = ca.nlpsol("control", "ipopt", program, _OPTIONS)
+        self.solver = ca.nlpsol("control", "ipopt", program, {**_QUIET, "ipopt": {**_IPOPT, **options}})
 
     def _limits(self) -> Iterator[Expr]:
         """A fixed cap on what is positive is taken in logarithms, so that it is felt from far below.

@@ -22,6 +22,12 @@ from compartment.solve.switches import find_switches, switch_times
 INTERVALS = 100
 # How near the two solvers' objectives must be, and by what share of its size a cap may be passed between the nodes.
 AGREEMENT, CAP_ROOM = 1e-4, 1e-3
+# Tried in turn until one converges: whether in logarithms, and IPOPT's options. The later ones stay nearer the guess.
+METHODS: tuple[tuple[bool, dict[str, object]], ...] = (
+    (True, {"mu_strategy": "adaptive", "max_iter": 150}),
+    (False, {"mu_init": 1e-4, "max_iter": 300}),
+    (True, {"mu_init": 1e-2, "theta_max_fact": 1.0, "max_iter": 600}),
+)
 _GAP_SOUGHT = 5e-5
 _REFINEMENTS = 4
 _MAX_UNKNOWNS = 150_000
@@ -55,7 +61,7 @@ class Optimiser:
         signals = find_switches(roots, (*model.system.states, *problem.controls)).signals
         self.switches = switch_times(signals, model.values(), model.time.start, model.time.end)
         self.collocation: Collocation | None = None
-        self.logarithms = True
+        self.method = 0
         self.cap_sizes = np.array([self._size_of(cap.test) for cap in problem.plan.caps])
         for cap, excess, size in zip(problem.plan.caps, problem.excesses, self.cap_sizes, strict=True):
             if excess not in dependents([excess], problem.controls) and value_of(excess, model.values()) > 1e-9 * size:
@@ -88,11 +94,11 @@ class Optimiser:
             outcome = self._within_the_caps(collocation, outcome, used)
         for left in reversed(range(_REFINEMENTS)):
             solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
-            if not solution.converged:
-                # Plain coordinates get the one second try.
-                self.logarithms = not self.logarithms
-                collocation = self._collocation(collocation.mesh, outcome, collocation.cost_size)
-                solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
+            for _ in METHODS[1:]:
+                if not solution.converged:
+                    self.method = (self.method + 1) % len(METHODS)
+                    collocation = self._collocation(collocation.mesh, outcome, collocation.cost_size)
+                    solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
             found = Outcome(self.problem, solution.mesh, solution.levels)
             gaps = hamiltonian_gaps(solution, found, used) if found.trajectory.finished else np.zeros(1)
             optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
@@ -141,8 +147,9 @@ class Optimiser:
         return mesh
 
     def _collocation(self, mesh: Array, guess: Outcome, cost_size: float) -> Collocation:
-        coordinates = Coordinates.along(self.problem, guess.trajectory, mesh, self.logarithms)
-        return Collocation(self.problem, mesh, coordinates, self.cap_sizes, cost_size)
+        logarithms, options = METHODS[self.method]
+        coordinates = Coordinates.along(self.problem, guess.trajectory, mesh, logarithms)
+        return Collocation(self.problem, mesh, coordinates, (self.cap_sizes, cost_size), options)
 
     def _within_the_caps(self, collocation: Collocation, guess: Outcome, used: Array) -> Outcome:
         solution = collocation.solve(guess.trajectory, guess.levels_at(collocation.mesh), used, relaxed=True)

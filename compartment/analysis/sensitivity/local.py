@@ -14,6 +14,7 @@ from compartment.analysis.quantities import Measurer, separate
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import value_of
 from compartment.expression.rational import GaveUpError
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import Expr, name
 from compartment.problems import Code, NoAnswerError, Problems, listing
 from compartment.progress import progress
@@ -58,7 +59,7 @@ def index_formulas(measurer: Measurer, quantity: Expr, indices: dict[str, float]
     (expr,) = substitute(
         substitute([arithmetic], dict.fromkeys(calls, steps.formula)), {name(p): following[p] for p in model.parameters}
     )
-    (symbolic,) = steps.notation.to_sympy([expr])
+    (symbolic,) = to_sympy([expr])
     formulas = {}
     for symbol in symbolic.free_symbols if size(symbolic) <= _MAX_DIFFERENTIATED else ():
         found = _log_slope(symbolic, symbol)

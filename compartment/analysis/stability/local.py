@@ -19,6 +19,7 @@ from compartment.expression.algebra import substitute
 from compartment.expression.calculus import gradients
 from compartment.expression.numeric import Array
 from compartment.expression.rational import GaveUpError
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import ZERO, Expr, name
 from compartment.problems import listing
 
@@ -90,7 +91,7 @@ def _coefficient_formulas(
 ) -> list[Expr | None]:
     notation = Notation(steady.model)
     keys = [key for key in entries if key[0] in block and key[1] in block]
-    converted = notation.to_sympy(substitute([entries[key] for key in keys], at))
+    converted = to_sympy(substitute([entries[key] for key in keys], at))
     negated = {key: tidy(-entry) for key, entry in zip(keys, converted, strict=True)}
     sums = [
         sympy.Add(*(determinant(negated, part, part) for part in combinations(block, order)))

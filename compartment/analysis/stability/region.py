@@ -16,6 +16,7 @@ from compartment.analysis.stability.signs import Signs, Total
 from compartment.expression.algebra import add, divide, multiply, negate, substitute
 from compartment.expression.calculus import gradients, is_affine
 from compartment.expression.rational import GaveUpError, exact
+from compartment.expression.symbolic import to_sympy
 from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number, walk
 from compartment.model.system import System
 from compartment.problems import listing
@@ -75,7 +76,7 @@ def _bound(signs: Signs, label: Expr, members: tuple[str, ...], known: list[Boun
     def bounded(formula: Expr, relation: str, reason: str, attained: bool = False) -> Bound:
         amount = exact(formula, signs.values)
         notation = Notation(model)
-        formula = notation.written(tidy(notation.to_sympy([formula])[0]))
+        formula = notation.written(tidy(to_sympy([formula])[0]))
         line = (
             Expr("eq" if relation == "==" else "le", (label, formula)),
             *[number(float(f"{float(amount):.7g}"))] * (formula.op != "number"),

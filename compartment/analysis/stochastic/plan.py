@@ -1,152 +1,30 @@
-"""Many stochastic runs of a model: their mean, spread, outputs and early extinctions."""
+"""What stochastic runs must record, and reading their outputs and fates from that."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import closing
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from compartment.analysis.branching import Branching, branching
-from compartment.analysis.ensemble.executors import cores
 from compartment.analysis.frozen import STEADY
 from compartment.analysis.quantities import Measurer, separate
+from compartment.analysis.stochastic.branching import Branching
 from compartment.expression.algebra import add, multiply
 from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, name, number, walk
 from compartment.model.model import Model
 from compartment.model.triggers import changing
-from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems
-from compartment.result import PlottableResult
+from compartment.problems import Code, NoAnswerError, Problems
 from compartment.solve.simulation import output_times
-from compartment.solve.stochastic.driver import Chunk, Simulator
+from compartment.solve.stochastic.driver import Chunk
 from compartment.solve.stochastic.process import Wanted
 
-if TYPE_CHECKING:
-    import pandas
-
-MAX_RUNS = 10_000_000
-PERCENTILES = (2.5, 25.0, 50.0, 75.0, 97.5)
-_MAX_KEPT = 30_000_000
 _RANDOM = ("final", "at", "peak", "peak_time", "total")
 # An outbreak has taken off once the branching process gives it less than this chance of dying out.
 _TAKEN_OFF = 1e-3
 
 
-@dataclass(frozen=True)
-class Extinction:
-    """The share of runs in which infection died out before it took off, and of those that had done neither."""
-
-    chance: float
-    standard_error: float
-    undecided: float
-    branching: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Stochastic(PlottableResult):
-    """``result["I"]`` has a row for each run, or for the first ones if all would not fit in memory.
-
-    ``bands`` are the ``percentiles`` of those rows. ``mean``, ``sd`` and ``outputs`` are of all runs that did not fail.
-    """
-
-    model: Model
-    runs: int
-    failed: int
-    tau: bool
-    time: Array
-    mean: Mapping[str, Array]
-    sd: Mapping[str, Array]
-    paths: Mapping[str, Array]
-    outputs: Mapping[str, Array]
-    extinction: Extinction | None
-    problems: tuple[Problem, ...]
-    percentiles: tuple[float, ...] = PERCENTILES
-
-    def __getitem__(self, name: str) -> Array:
-        return self.paths[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.paths)
-
-    @property
-    def bands(self) -> dict[str, Array]:
-        return {text: np.percentile(rows, self.percentiles, axis=0) for text, rows in self.paths.items()}
-
-    def columns(self) -> dict[str, Array]:
-        titles = ["mean", "sd", *(f"{percent:g}%" for percent in self.percentiles)]
-        rows = {text: [self.mean[text], self.sd[text], *band] for text, band in self.bands.items()}
-        return {f"{text} {title}": row for text in rows for title, row in zip(titles, rows[text], strict=True)}
-
-    def to_pandas(self) -> pandas.DataFrame:
-        import pandas
-
-        return pandas.DataFrame(self.columns(), index=pandas.Index(self.time, name="time"))
-
-
-def stochastic(
-    model: Model, runs: int = 1000, *, seed: int = 0, tau: bool = False, threads: int | None = None
-) -> Stochastic:
-    """Exact runs of the flows as jumps, or with ``tau`` approximate ones that are quick for large populations."""
-    if not 1 <= runs <= MAX_RUNS or seed < 0 or (threads is not None and threads < 1):
-        raise InputError.of(Code.OPTION, f"Runs must be from 1 to {MAX_RUNS:,}, threads from 1, and the seed from 0.")
-    problems = Problems()
-    try:
-        theory = branching(model)
-    except NoAnswerError as error:
-        theory = None
-        if model.infection.flows:
-            problems.add(Code.NO_VALUE, f"The chance of early extinction is not given. {error.reason}")
-    plan = _Plan(model, theory, problems)
-    summary = _Summary(runs, len(plan.times), len(plan.recorded))
-    outputs: dict[str, list[Array]] = {text: [] for text in plan.outputs}
-    fates, fault = np.zeros(2), None
-    with closing(Simulator(model, plan.wanted, plan.times, tau).chunks(runs, seed, threads or cores())) as chunks:
-        for chunk in chunks:
-            fault = fault or chunk.fault
-            summary.add(chunk.records.T[~chunk.failed] if chunk.fault else chunk.records.T)
-            fates += plan.fates(chunk)[:, ~chunk.failed].sum(axis=1)
-            for text, values in plan.measure(chunk).items():
-                outputs[text].append(values[~chunk.failed])
-    if fault and not summary.count:
-        raise NoAnswerError(fault)
-    if fault:
-        message = f"{runs - summary.count:,} of {runs:,} runs failed, and the results are of the rest. {fault.message}"
-        problems.add(Code.NO_VALUE, message, fault.hint, fault.position)
-    extinction = None
-    if theory:
-        chance, undecided = (fates / summary.count).tolist()
-        extinction = Extinction(chance, math.sqrt(chance * (1 - chance) / summary.count), undecided, theory.chance)
-    sd = np.sqrt(summary.squares / (summary.count - 1)) if summary.count > 1 else summary.squares * np.nan
-    tables = (summary.mean, sd, summary.kept[: summary.count])
-    means, sds, kept = ({text: x[..., plan.rows, n] for n, text in enumerate(plan.names)} for x in tables)
-    measured = {text: np.concatenate(parts) for text, parts in outputs.items()}
-    time, failed = plan.times[plan.rows], runs - summary.count
-    return Stochastic(model, runs, failed, tau, time, means, sds, kept, measured, extinction, problems.in_order())
-
-
-class _Summary:
-    """A running mean and sum of squares, merged chunk by chunk (Chan, Golub and LeVeque 1979), and the first paths."""
-
-    def __init__(self, runs: int, times: int, series: int) -> None:
-        self.count, self.mean, self.squares = 0, np.zeros((times, series)), np.zeros((times, series))
-        self.kept = np.empty((min(runs, 1 + _MAX_KEPT // self.mean.size), times, series))
-
-    def add(self, values: Array) -> None:
-        if size := len(values):
-            with np.errstate(invalid="ignore"):
-                mean = values.mean(axis=0)
-                off, shift, total = values - mean, mean - self.mean, self.count + size
-                self.squares += np.einsum("rts,rts->ts", off, off) + shift**2 * self.count * size / total
-                self.mean += shift * size / total
-            room = self.kept[self.count : total]
-            room[:], self.count = values[: len(room)], total
-
-
-class _Plan:
+class Plan:
     """What the runs must record for the series, the outputs and early extinction."""
 
     def __init__(self, model: Model, theory: Branching | None, problems: Problems) -> None:

@@ -1,4 +1,4 @@
-"""Between libSBML's formula trees and expressions. What the language lacks is written with what it has."""
+"""libSBML's formula trees as expressions. What the language lacks is written with what it has."""
 
 from __future__ import annotations
 
@@ -10,27 +10,10 @@ from typing import Any
 
 from compartment.exchange.sbml_document import libsbml
 from compartment.expression.algebra import add, divide, invert, multiply, negate, power, subtract, where
-from compartment.expression.curve import Curve
-from compartment.expression.tree import COMPARISONS, CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, name, number
+from compartment.expression.tree import CONDITIONS, ONE, PI, TIME, TWO, ZERO, Expr, name, number, operation
 
-_RELATIONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
-_SAME = {op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "sin", "cos", "floor")} | {"log": "FUNCTION_LN"}
-_KINDS = {
-    **_SAME,
-    **{op: f"RELATIONAL_{kind}" for op, kind in _RELATIONS.items()},
-    **{op: f"LOGICAL_{op.upper()}" for op in ("and", "or", "not")},
-    "add": "PLUS",
-    "mul": "TIMES",
-    "neg": "MINUS",
-    "pow": "FUNCTION_POWER",
-    "sqrt": "FUNCTION_ROOT",
-    "min": "FUNCTION_MIN",
-    "max": "FUNCTION_MAX",
-    "pi": "CONSTANT_PI",
-    "time": "NAME_TIME",
-}
-# SBML has no mod, so it is exported as a function of this name.
-MODULO = "modulo"
+RELATIONS = {"lt": "LT", "le": "LEQ", "gt": "GT", "ge": "GEQ", "eq": "EQ", "ne": "NEQ"}
+SAME = {op: f"FUNCTION_{op.upper()}" for op in ("exp", "abs", "sin", "cos", "floor")} | {"log": "FUNCTION_LN"}
 _A, _B = name(" a"), name(" b")
 _REMAINDER = subtract(_A, multiply(_B, Expr("floor", (divide(_A, _B),))))
 _AVOGADRO = 6.02214179e23  # as the SBML specification fixes it
@@ -41,34 +24,30 @@ class UnsupportedError(Exception):
     """Its text names the construct."""
 
 
-def _of(op: str, *args: Expr) -> Expr:
-    return Expr(op, args)
-
-
 def as_condition(x: Expr) -> Expr:
-    return x if x.op in CONDITIONS or x in (ZERO, ONE) else _of("ne", x, ZERO)
+    return x if x.op in CONDITIONS or x in (ZERO, ONE) else operation("ne", x, ZERO)
 
 
 def _joined(op: str, args: Sequence[Expr], empty: Expr) -> Expr:
-    return reduce(lambda a, b: _of(op, a, b), args) if args else empty
+    return reduce(lambda a, b: operation(op, a, b), args) if args else empty
 
 
 def _cosh(x: Expr, sign: Callable[[Expr, Expr], Expr] = add) -> Expr:
-    return divide(sign(_of("exp", x), _of("exp", negate(x))), TWO)
+    return divide(sign(operation("exp", x), operation("exp", negate(x))), TWO)
 
 
 def _tanh(x: Expr) -> Expr:
-    return subtract(ONE, divide(TWO, add(_of("exp", multiply(TWO, x)), ONE)))
+    return subtract(ONE, divide(TWO, add(operation("exp", multiply(TWO, x)), ONE)))
 
 
 def _quotient(a: Expr, b: Expr) -> Expr:
     ratio = divide(a, b)
-    return where(_of("lt", ratio, ZERO), negate(_of("floor", negate(ratio))), _of("floor", ratio))
+    return where(operation("lt", ratio, ZERO), negate(operation("floor", negate(ratio))), operation("floor", ratio))
 
 
 def _piecewise(*args: Expr) -> Expr:
     # With no otherwise the value is undefined, and a run that gets there says so.
-    result = args[-1] if len(args) % 2 else _of("log", negate(ONE))
+    result = args[-1] if len(args) % 2 else operation("log", negate(ONE))
     for value, condition in reversed(list(zip(args[::2], args[1::2], strict=False))):
         result = where(condition, value, result)
     return result
@@ -77,14 +56,16 @@ def _piecewise(*args: Expr) -> Expr:
 def _factorial(x: Expr) -> Expr:
     if x.op == "number" and x.value in range(171):
         return number(math.factorial(int(x.value)))
-    return _piecewise(*(y for n in range(_MAX_FACTORIAL) for y in (number(math.factorial(n)), _of("eq", x, number(n)))))
+    return _piecewise(
+        *(y for n in range(_MAX_FACTORIAL) for y in (number(math.factorial(n)), operation("eq", x, number(n))))
+    )
 
 
 _BUILDERS: dict[str, Callable[..., Expr]] = {
-    **{kind: (lambda x, op=op: _of(op, x)) for op, kind in _SAME.items()},
+    **{kind: (lambda x, op=op: operation(op, x)) for op, kind in SAME.items()},
     **{
-        f"RELATIONAL_{kind}": (lambda *xs, op=op: _joined("and", [_of(op, *pair) for pair in pairwise(xs)], ONE))
-        for op, kind in _RELATIONS.items()
+        f"RELATIONAL_{kind}": (lambda *xs, op=op: _joined("and", [operation(op, *pair) for pair in pairwise(xs)], ONE))
+        for op, kind in RELATIONS.items()
     },
     "PLUS": add,
     "TIMES": multiply,
@@ -92,13 +73,13 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
     "DIVIDE": divide,
     "POWER": power,
     "FUNCTION_POWER": power,
-    "FUNCTION_ROOT": lambda n, x=None: _of("sqrt", x or n) if x is None or n is TWO else power(x, invert(n)),
-    "FUNCTION_LOG": lambda base, x: divide(_of("log", x), _of("log", base)),
-    "FUNCTION_CEILING": lambda x: negate(_of("floor", negate(x))),
-    "FUNCTION_TAN": lambda x: divide(_of("sin", x), _of("cos", x)),
-    "FUNCTION_COT": lambda x: divide(_of("cos", x), _of("sin", x)),
-    "FUNCTION_SEC": lambda x: invert(_of("cos", x)),
-    "FUNCTION_CSC": lambda x: invert(_of("sin", x)),
+    "FUNCTION_ROOT": lambda n, x=None: operation("sqrt", x or n) if x is None or n is TWO else power(x, invert(n)),
+    "FUNCTION_LOG": lambda base, x: divide(operation("log", x), operation("log", base)),
+    "FUNCTION_CEILING": lambda x: negate(operation("floor", negate(x))),
+    "FUNCTION_TAN": lambda x: divide(operation("sin", x), operation("cos", x)),
+    "FUNCTION_COT": lambda x: divide(operation("cos", x), operation("sin", x)),
+    "FUNCTION_SEC": lambda x: invert(operation("cos", x)),
+    "FUNCTION_CSC": lambda x: invert(operation("sin", x)),
     "FUNCTION_COSH": _cosh,
     "FUNCTION_SINH": lambda x: _cosh(x, subtract),
     "FUNCTION_TANH": _tanh,
@@ -114,12 +95,12 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
     "LOGICAL_AND": lambda *xs: _joined("and", list(map(as_condition, xs)), ONE),
     "LOGICAL_OR": lambda *xs: _joined("or", list(map(as_condition, xs)), ZERO),
     "LOGICAL_XOR": lambda *xs: _joined("ne", list(map(as_condition, xs)), ZERO),
-    "LOGICAL_NOT": lambda x: _of("not", x),
-    "LOGICAL_IMPLIES": lambda a, b: _of("or", _of("not", a), b),
+    "LOGICAL_NOT": lambda x: operation("not", x),
+    "LOGICAL_IMPLIES": lambda a, b: operation("or", operation("not", a), b),
     "CONSTANT_TRUE": lambda: ONE,
     "CONSTANT_FALSE": lambda: ZERO,
     "CONSTANT_PI": lambda: PI,
-    "CONSTANT_E": lambda: _of("exp", ONE),
+    "CONSTANT_E": lambda: operation("exp", ONE),
     "NAME_TIME": lambda: TIME,
     "NAME_AVOGADRO": lambda: number(_AVOGADRO),
 }
@@ -171,58 +152,5 @@ class Reader:
             # Known again as mod, it shows that the rates repeat.
             is_mod = len(args) == 2 and self(found.getBody(), dict(zip(names, (_A, _B), strict=True))) is _REMAINDER
             body = None if is_mod else self(found.getBody(), dict(zip(names, args, strict=True)))
-            self.calls[function, args] = body or _of("mod", *args)
+            self.calls[function, args] = body or operation("mod", *args)
         return self.calls[function, args]
-
-
-def as_tree(expr: Expr, identifiers: Mapping[str, str], truth: bool = False) -> Any:
-    """Not every tool takes a condition for a number, so ``truth`` says which of the two is wanted."""
-    sbml = libsbml()
-
-    def node(kind: str, *children: Any) -> Any:
-        made = sbml.ASTNode(getattr(sbml, f"AST_{kind}"))
-        for child in children:
-            made.addChild(child)
-        return made
-
-    def test(x: Expr) -> Any:
-        if x.op not in CONDITIONS:
-            return test(_of("ne", x, ZERO))
-        return node(_KINDS[x.op], *map(value if x.op in COMPARISONS else test, x.args))
-
-    def value(x: Expr) -> Any:
-        if x.op in CONDITIONS:
-            return value(_of("where", x, ONE, ZERO))
-        match x.op:
-            case "number" | "name" | "time":
-                made = node({"number": "REAL", "name": "NAME", "time": "NAME_TIME"}[x.op])
-                made.setValue(float(x.value)) if x.op == "number" else made.setName(identifiers.get(x.value, "time"))
-                return made
-            case "where":
-                return node("FUNCTION_PIECEWISE", value(x.args[1]), test(x.args[0]), value(x.args[2]))
-            case "mod":
-                made = node("FUNCTION", *map(value, x.args))
-                made.setName(MODULO)
-                return made
-            case "table":
-                return value(_branches(x.value, x.args[0], 0, len(x.value.knots)))
-            case "inv":
-                return node("DIVIDE", value(ONE), value(x.args[0]))
-            case "mul" if below := [factor.args[0] for factor in x.args if factor.op == "inv"]:
-                return node("DIVIDE", value(multiply(*(f for f in x.args if f.op != "inv"))), value(multiply(*below)))
-            case "sqrt":
-                return node("FUNCTION_POWER", value(x.args[0]), value(number(0.5)))
-        return node(_KINDS[x.op], *map(value, x.args))
-
-    return test(expr) if truth else value(expr)
-
-
-def _branches(curve: Curve, x: Expr, low: int, high: int) -> Expr:
-    """Halving the table keeps the formula shallow."""
-    if high - low == 1:
-        knot, level, slope = map(number, curve.arrays[:, low].tolist())
-        return add(level, multiply(slope, subtract(x, knot)))
-    middle = (low + high) // 2
-    return where(
-        _of("lt", x, number(curve.knots[middle])), _branches(curve, x, low, middle), _branches(curve, x, middle, high)
-    )
