@@ -18,8 +18,7 @@ from compartment.analysis.fit.prediction import Predictor
 from compartment.analysis.fit.search import Likelihood
 from compartment.analysis.fit.space import Space
 from compartment.problems import Problems
-
-STARTS = 24
+from compartment.solve.taylor.driver import integrator
 
 
 def school(values):
@@ -53,29 +52,33 @@ def vectors(values, size=100_000):
     )
 
 
-def race(name, peer, column, values):
+def race(name, peer, column, values, count):
     model = cm.loads(cm.load(name).spec.text.replace("negative_binomial", "normal"))
     data = pd.DataFrame({"day": 1 + np.arange(len(values)), column: values})
+    integrator.cache_clear()
     begin = time.perf_counter()
     space = Space(model, model.spec.fit, Problems())
     series, _ = read_data(model, model.spec.fit, data, Reading(), Problems())
     with np.errstate(all="ignore"):
-        best = Likelihood(Predictor(model, space, series)).search(STARTS, 0, 1)[0]
+        best = Likelihood(Predictor(model, space, series)).search(count, 0, 1)[0]
     ours, begin = time.perf_counter() - begin, time.perf_counter()
     bounds = np.log([space.low, space.high])
-    starts = np.random.default_rng(0).uniform(*bounds, (STARTS, len(space.names)))
+    starts = np.random.default_rng(0).uniform(*bounds, (count, len(space.names)))
     least = min(2 * least_squares(lambda x: peer(np.exp(x)) - values, x, bounds=bounds).cost for x in starts)
     theirs, squares = time.perf_counter() - begin, ((best.means - values) ** 2).sum()
-    print(
-        f"{name}: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.1f} x; squares {squares:.3f} against {least:.3f}"
-    )
+    print(f"{name}, {count} starts: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.1f} x")
+    print(f"  sums of squares: {squares:.3f} against {least:.3f}")
 
 
 if __name__ == "__main__":
-    cm.ensemble(cm.load("sir"), {}, "final(I)")  # imports are no part of the race
-    race("boarding_school", school, "in_bed", np.array([3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]))
-    race("vector_outbreak", vectors, "cases", np.random.default_rng(0).poisson(vectors([0.6, 1.2, 0.03, 40])))
     run = command("run", "enagi2019")[0]
     for arguments in (("control", "enagi2019"), ("fit", "boarding_school")):
         seconds, megabytes = command(*arguments)
         print(f"{' '.join(arguments)}: {seconds / run:.1f} x a run of enagi2019, {megabytes:.0f} MB")
+    cm.ensemble(cm.load("sir"), {}, "final(I)")  # imports are no part of the race
+    in_bed = np.array([3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4])
+    for count in (24, 100):
+        race("boarding_school", school, "in_bed", in_bed, count)
+        race(
+            "vector_outbreak", vectors, "cases", np.random.default_rng(0).poisson(vectors([0.6, 1.2, 0.03, 40])), count
+        )

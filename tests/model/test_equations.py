@@ -45,7 +45,9 @@ def test_shipped_models_as_equations_raise_no_false_alarm(name, style):
     model = cm.load(name)
     other = as_equations(model, style)
     assert_same_dynamics(model, other)
-    assert (codes(other.problems), other.infected) == (codes(model.problems), model.infected)
+    # A parameter that only the fit used is unused once that section is gone.
+    expected = codes(model.problems) + ["W305"] * (name == "vector_outbreak")
+    assert (codes(other.problems), other.infected) == (expected, model.infected)
     if name != "anyanwu_mbah" and (name != "agusto2017" or style == "named"):
         assert cm.measure(other, "R0") == pytest.approx(cm.measure(model, "R0"))
 

@@ -112,7 +112,7 @@ def _formulas(
     stars = {starred(c): to_sympy(substitute([steps.notation.written(f)], following))[0] for c, f in steps.dfe.items()}
     found = {"a": a, "b": first.xreplace(stars).diff(sympy.Symbol(parameter))}
     if single:
-        found["a"] = a.xreplace(_uninfected_components(steady, notation, substitute(along, at), right))
+        found["a"] = a.xreplace(_uninfected_components(steady, substitute(along, at), right))
     values = model.values() | {name(f"{c}^*"): x for c, x in critical.dfe.items()}
     values |= {
         symbol: x
@@ -128,9 +128,7 @@ def _followers(critical: ReproductionNumber, parameter: str) -> set[str]:
     return {p.value for p, slope in critical.model.direction(parameter).items() if slope is not ZERO} - {parameter}
 
 
-def _uninfected_components(
-    steady: SteadySystem, notation: Notation, along: list[Expr], right: list[Expr]
-) -> dict[object, object]:
+def _uninfected_components(steady: SteadySystem, along: list[Expr], right: list[Expr]) -> dict[object, object]:
     """With one infected compartment, the rest of w follows from J w = 0."""
     for pivot, weights in zip(steady.laws.pivots, steady.laws.weights, strict=True):
         place = next(i for i in [pivot, *np.flatnonzero(weights)] if not steady.infected[i])

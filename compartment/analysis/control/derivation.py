@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from compartment.analysis.control.problem import ControlProblem
 from compartment.analysis.equations import equations, in_model_order
-from compartment.expression.algebra import add, divide, multiply, negate, substitute
+from compartment.expression.algebra import add, multiply, negate, substitute
 from compartment.expression.calculus import derivative, gradients, is_affine
 from compartment.expression.intervals import enclose
 from compartment.expression.symbolic import NotExpressibleError, to_sympy
@@ -77,11 +77,12 @@ class _Deriver:
             grouped.setdefault(weight, []).extend([partial] * (partial is not ZERO))
         terms = []
         for weight, group in grouped.items():
-            factor, signed = self._tidy(add(*group)), weight
-            if sign < 0 and weight.op == "add":
-                signed = add(*sorted(map(negate, weight.args), key=lambda term: term.op == "neg"))
-            elif sign < 0:
-                signed = negate(weight)
+            factor = self._tidy(add(*group))
+            factor = negate(factor) if sign < 0 else factor
+            # A difference of adjoints is turned round, so that the term has no minus in front.
+            turned = factor.op == "neg" and weight.op == "add"
+            signed = add(*sorted(map(negate, weight.args), key=lambda term: term.op == "neg")) if turned else weight
+            factor = negate(factor) if turned else factor
             terms.append(multiply(factor, signed))
         return add(*terms)
 
@@ -104,6 +105,6 @@ class _Deriver:
             if all(bend is ZERO for bend in bends):
                 linear.append(u.value)
             elif all(bend is ZERO for bend in bends[1:]) and enclose(bends[:1], problem.box)[0][0] > 0:
-                level = divide(self._slope(substitute(own, {u: ZERO}), -1), self._tidy(bends[0]))
+                level = Expr("mul", (self._slope(substitute(own, {u: ZERO}), -1), Expr("inv", (self._tidy(bends[0]),))))
                 formulas[u.value] = Expr("min", (number(high), Expr("max", (number(low), level))))
         return Derivation(hamiltonian, adjoints, ends, slopes, formulas, tuple(linear), self.multipliers)

@@ -25,6 +25,7 @@ from compartment.spec.records import Formula
 
 RTOL = 1e-10
 _SCREEN_RTOL = 1e-6
+_SMALL_SCREEN = 20_000_000
 _STEP = 1e-5
 
 
@@ -121,21 +122,29 @@ class Predictor:
         below, above = np.split(means[1:], 2)
         return means[0], ((above - below) / (highs - lows).diagonal()[:, None]).T
 
-    def together(self, points: Array) -> tuple[Array, Array]:
+    def screen(self, points: Array, threads: int | None) -> Array:
+        """A row of means for each point. For a small model, compiling again would cost more than the gradients do."""
+        if self.integrator and (self.integrator.cost + 10 * len(self.times)) * len(points) < _SMALL_SCREEN:
+            means = self.together(points, _SCREEN_RTOL)[0]
+            if np.isfinite(means).all(axis=1).mean() > 0.9:
+                return means
+        return self.many(points, _SCREEN_RTOL, threads)
+
+    def together(self, points: Array, rtol: float = RTOL) -> tuple[Array, Array]:
         """As a call gives them, for each row. NaN wherever the compiled integrator does not get through."""
         inputs = dict(zip(self.estimated, self.space.values(points).T, strict=True))
-        return self._exactly(points, evaluate_each(self.whole.starts, inputs))
+        return self._exactly(points, evaluate_each(self.whole.starts, inputs), rtol)
 
-    def _exactly(self, points: Array, starts: Sequence[Any]) -> tuple[Array, Array]:
+    def _exactly(self, points: Array, starts: Sequence[Any], rtol: float = RTOL) -> tuple[Array, Array]:
         assert self.integrator
         values, count = dict(zip(self.leaves, starts, strict=True)), len(np.atleast_2d(points))
-        runs = self.integrator(values, count, self.recorded, self.model.time, self.times, RTOL, np.zeros(1, np.int64))
+        runs = self.integrator(values, count, self.recorded, self.model.time, self.times, rtol, np.zeros(1, np.int64))
         records = np.where(runs.unfinished[:, None, None], np.nan, runs.records[:, 1:]).transpose(2, 0, 1)
         constants = {leaf: np.reshape(values[leaf], (-1, 1)) for leaf in self.constants}
         rows = self._observe(self.whole.rows, constants, dict(zip(self.recorded, records, strict=True)))
         return rows[0], rows[1:].transpose(1, 2, 0) * self.space.slopes(np.atleast_2d(points))[:, None]
 
-    def many(self, points: Array, rtol: float = _SCREEN_RTOL, threads: int | None = 1) -> Array:
+    def many(self, points: Array, rtol: float, threads: int | None = 1) -> Array:
         """A row of means for each point, from one ensemble."""
         leaves = [name(text) for text in names_in(*self.observed) if not text.startswith(" ")]
         curves = {x: x for x in leaves} | {leaf: Expr("call", (x,), "total") for x, leaf in self.totals.items()}

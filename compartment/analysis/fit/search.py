@@ -135,7 +135,7 @@ class Likelihood:
         count = min(512 * size, max(64, _SCREENED_VALUES // len(self.predictor.times) // 8))
         sample = qmc.Sobol(size, rng=seed).random_base2(math.ceil(math.log2(max(count, 8 * starts))))
         points = np.vstack([self.space.point(self.space.given), sample])
-        means = self.predictor.many(points, threads=threads)
+        means = self.predictor.screen(points, threads)
         scores = sum(law.score(means[:, part]) for law, part in zip(self.laws, self.parts, strict=True))
         ranked = [place for place in np.argsort(scores) if np.isfinite(np.take(scores, place))]
         chosen = np.reshape(_apart(points[ranked], starts), (-1, size))
