@@ -19,6 +19,7 @@ from compartment.solve.simulation import Simulation
 MAX_PANELS = 8
 _MAX_LEGEND = 12
 _MAX_MARKED = 30
+_UNLIKE = 100
 
 
 def plot(simulation: Simulation, unfold: bool = False) -> Figure:
@@ -47,6 +48,10 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
             if len(row) > 1 and infected:
                 _draw(row[1], model, times, curves, members, infected)
                 row[1].set_title(f"{heading}, infected only" if heading else "Infected only")
+                peaks = [peak for c in infected if (peak := curves[c].max()) > 0]
+                if peaks and max(peaks) > _UNLIKE * min(peaks):
+                    # As cells beside virus: on one linear axis, the smaller would lie along the bottom.
+                    row[1].set(ylim=(1e-4 * min(peaks), 2 * max(peaks)), yscale="log")
             elif len(row) > 1:
                 row[1].remove()
     return figure
@@ -62,8 +67,9 @@ def is_infected(model: Model, text: str) -> bool:
 
 def _dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
     """Whether the infected would be lost along the bottom of their population's panel."""
-    peak = max((curves[c].max() for c in members if is_infected(model, c)), default=0)
-    return 0 < peak < 0.12 * max(curves[c].max() for c in members)
+    peaks = [peak for c in members if is_infected(model, c) and (peak := curves[c].max()) > 0]
+    largest = max(curves[c].max() for c in members)
+    return bool(peaks) and (max(peaks) < 0.12 * largest or max(peaks) > _UNLIKE * min(peaks))
 
 
 def _draw(
