@@ -53,9 +53,7 @@ class Model(Result):
     def of(cls, spec: Spec) -> Model:
         system = System(spec)
         check_written_out({system.meanings[name(key)]: entry.position for key, entry in spec.definitions.items()})
-        settings = {text: parameter.value for text, parameter in spec.parameters.items()}
-        settings |= {text: compartment.initial for text, compartment in spec.compartments.items()}
-        model = cls(system, Infection(), settings, spec.time, events=spec.events)._checked()
+        model = cls(system, Infection(), spec.settings, spec.time, events=spec.events)._checked()
         if spec.equations:
             arrows, warnings = recover_flows(spec, model.values())
             system = System(replace(spec, arrows=arrows, warnings=(*spec.warnings, *warnings)))

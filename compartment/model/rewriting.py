@@ -41,9 +41,7 @@ def with_values_written(model: Model) -> str:
     One that has no place of its own, as in a file or shared among strata, goes into a scenario named fitted.
     """
     spec = model.spec
-    written = {key: x.value for key, x in spec.parameters.items()} | {
-        k: x.initial for k, x in spec.compartments.items()
-    }
+    written = spec.settings
     changed = {key: _shown(formula.expr) for key, formula in model.settings.items() if formula is not written[key]}
     uses = Counter(formula.position for formula in written.values())
     places = {key: at for key in changed if (at := written[key].position) and at.file == spec.file and uses[at] == 1}

@@ -12,6 +12,7 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
+from compartment.model.triggers import changing
 from compartment.problems import Code, InputError, NoAnswerError, Problem, suggest
 from compartment.result import PlottableResult
 from compartment.solve.diagnosis import failure, negative_compartments
@@ -64,11 +65,16 @@ def simulate(model: Model) -> Simulation:
 
 def sampled(trajectory: Trajectory, time: Array) -> Simulation:
     model = trajectory.model
-    names = [*model.compartments, *model.spec.populations, *model.spec.definitions]
-    names += [leaf.value for leaf in trajectory.changing if leaf.value in model.parameters]
+    names = series_names(model)
     rows = trajectory.sample([model.system.inline(name(text)) for text in names], time)
     series = dict(zip(names, rows, strict=True))
     return Simulation(model, time, series, tuple(negative_compartments(trajectory)), trajectory)
+
+
+def series_names(model: Model) -> list[str]:
+    """What has a curve. A parameter has one if an event sets it."""
+    moved = [leaf.value for leaf in changing(model.triggers, model.system) if leaf.value in model.spec.parameters]
+    return [*model.compartments, *model.spec.populations, *model.spec.definitions, *moved]
 
 
 def solve(model: Model) -> Trajectory:

@@ -193,3 +193,9 @@ class Spec:
     fit: FitPlan | None
     control: ControlPlan | None
     warnings: tuple[Problem, ...] = field(default=())
+
+    @property
+    def settings(self) -> dict[str, Formula]:
+        """Each parameter and initial value, as written."""
+        values = {text: parameter.value for text, parameter in self.parameters.items()}
+        return values | {text: compartment.initial for text, compartment in self.compartments.items()}

@@ -119,7 +119,7 @@ class Optimiser:
                 or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS
             ):
                 break
-            outcome = found if solution.converged and found.trajectory.finished else outcome
+            outcome = found if found.trajectory.finished else outcome
             # Where only the controls are too coarse, the intervals that lose the most are cut in four.
             cuts = np.where(gaps > 0.1 * gaps.max(), 4, 1) if sound else np.full(len(solution.mesh) - 1, 2)
             mesh = np.unique(

@@ -134,9 +134,9 @@ def _from_dates(model: Model, dates: Any, start: Scalar | None, order: str | Non
 def _series(
     model: Model, key: str, observed: Observation, times: Array, cells: list[Scalar], problems: Problems
 ) -> Series:
-    values = np.array(list(map(number_in, cells)))
+    values, expr = np.array(list(map(number_in, cells))), model.system.inline(observed.model.expr)
     # A measurement or a logarithm may rightly be negative.
-    logarithmic = any(node.op == "log" for node in walk([model.system.inline(observed.model.expr)]))
+    logarithmic = any(node.op == "log" for node in walk([expr]))
     are_counts = observed.noise != "normal" or not (logarithmic or (values % 1 > 0).sum() > len(values) / 2)
     for value, cell in zip(values, cells, strict=True):
         if value < 0 and are_counts:
@@ -148,7 +148,7 @@ def _series(
         raise InputError.of(
             Code.TABLE, f"{cell.text} is no count, and {observed.noise} noise is for counts.", hint, cell.position
         )
-    expr, kept, begins = model.system.inline(observed.model.expr), ~np.isnan(values), times
+    kept, begins = ~np.isnan(values), times
     if _counts_new(expr):
         if kept.sum() > 7 and (np.diff(values[kept]) >= 0).all() and values[kept][-1] < 1.2 * values[kept][-3]:
             message = f"{key} never falls and levels off, as a running total does, but the spec counts what is new."

@@ -13,9 +13,8 @@ from compartment.expression.algebra import add, multiply
 from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, name, number, walk
 from compartment.model.model import Model
-from compartment.model.triggers import changing
 from compartment.problems import Code, NoAnswerError, Problems
-from compartment.solve.simulation import output_times
+from compartment.solve.simulation import output_times, series_names
 from compartment.solve.stochastic.driver import Chunk
 from compartment.solve.stochastic.process import Wanted
 
@@ -29,8 +28,7 @@ class Plan:
 
     def __init__(self, model: Model, theory: Branching | None, problems: Problems) -> None:
         self.model, self.theory, self.measurer, system = model, theory, Measurer(model), model.system
-        self.names = [*model.compartments, *model.spec.populations, *model.spec.definitions]
-        self.names += [leaf.value for leaf in changing(model.triggers, system) if leaf.value in model.parameters]
+        self.names = series_names(model)
         self.outputs: dict[str, tuple[Expr, dict[Expr, Expr]]] = {}
         # The value of each call that chance does not touch, and the time of each ``at``.
         self.known: dict[Expr, float] = {}

@@ -205,10 +205,7 @@ class _Writer:
 
     def provenance(self) -> Iterator[Part]:
         model, spec = self.model, self.model.spec
-        written = {
-            **{k: p.value for k, p in spec.parameters.items()},
-            **{k: c.initial for k, c in spec.compartments.items()},
-        }
+        written = spec.settings
         changes = [
             f"{key} = {as_text(formula.expr)}" for key, formula in model.settings.items() if formula is not written[key]
         ]
