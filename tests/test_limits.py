@@ -78,6 +78,11 @@ CASES = {
     "points": ("sweep --vary beta=0:1:10000000000", lambda: SIR, "4,000,000"),
     "runs": ("run --stochastic --runs 10000000000", lambda: SIR, "10,000,000"),
     "starts": ("fit data.csv --starts 1000000", lambda: FIT, "10,000"),
+    "breaks": (
+        "control",
+        lambda: sir_text("S -> R: floor(100*t)/1e6", more="control: {vary: {beta: [0, 1]}, minimize: I}"),
+        "5,000 events",
+    ),
     "table cells": ("fit data.csv", with_data("t,y\n" + "1," * 3_000_000), "2,000,000 cells"),
     "workbook": ("fit data.xlsx", bomb, "200 MB"),
 }

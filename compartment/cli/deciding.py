@@ -69,6 +69,7 @@ def control(shared: opt.Shared, spec: opt.Spec, latex: opt.Latex = False) -> Non
             "series": {key: result.simulation[key] for key in result.model.compartments},
             "checks": [{"name": c.name, "verdict": c.verdict, "reason": c.reason} for c in result.checks],
             "strategies": [vars(strategy) for strategy in result.strategies],
+            "jumps": {event: {key: as_text(x) for key, x in jump.items()} for event, jump in system.jumps.items()},
             "hamiltonian": as_text(system.hamiltonian),
             **{
                 key: {text: None if expr is None else as_text(expr) for text, expr in getattr(system, key).items()}

@@ -1,6 +1,7 @@
 """Optimal controls against problems whose solutions are known."""
 
 import math
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ import compartment as cm
 from compartment.analysis.control.principle import hamiltonian_gaps
 from compartment.analysis.control.strategies import Strategy, ranked
 from compartment.expression.numeric import evaluate
+from compartment.expression.printing import as_text
 from compartment.expression.tree import name
 
 pytest.importorskip("casadi")
 
 
-def solved(start, flow, section, end=1, parameters="u: 0"):
-    found = cm.control(build(start, parameters, *flow.split("; "), control=f"{{{section}}}", time=f"{{end: {end}}}"))
+def solved(start, flow, section, end=1, parameters="u: 0", **more):
+    more |= {"control": f"{{{section}}}", "time": f"{{end: {end}}}"}
+    found = cm.control(build(start, parameters, *flow.split("; "), **more))
     assert [check.verdict for check in found.checks] == ["holds"] * len(found.checks)
     return found
 
@@ -54,6 +57,57 @@ def test_a_switch_in_time_and_a_shared_budget():
     section += ", subject_to: [u + v <= 1]"
     found = solved("X: 0", "-> X: u + v", section, parameters="u: 0, v: 0")
     assert found.objective == pytest.approx(-0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("events", "objective", "levels"),
+    [
+        ("{at: 0.5, set: {X: 2*X}}", 24 / 17, [-24 / 17, -12 / 17]),
+        ("{at: 0.5, set: {k: 2}}, {when: t >= 0.5, set: {X: k*X, k: 1}}", 24 / 17, [-24 / 17, -12 / 17]),
+        ("{at: 0, set: {X: 2*X}}", 3, [-1.5, -1.5]),
+        ("{at: 1, set: {X: 2*X}}", 12 / 13, [-12 / 13, -12 / 13]),
+        ("{at: 0.5, set: {k: 2}}", 6 / 17, [-6 / 17, -12 / 17]),
+    ],
+)
+def test_events_at_known_times(events, objective, levels):
+    """The control is constant between events, and in proportion to its effect on X at the end."""
+    section = "vary: {u: [-5, 5]}, minimize: u^2, at_end: 3*X^2"
+    found = solved("X: k", "-> X: w", section, parameters="u: 0, k: 1, w: k*u", events=f"[{events}]")
+    assert found.objective == pytest.approx(objective, rel=2e-5)
+    assert np.interp([0.25, 0.75], found.time, found.controls["u"]) == pytest.approx(levels, rel=1e-4)
+
+
+def test_a_cap_holds_across_pulses_and_a_lockdown():
+    events = "events: [{every: 20, set: {S: 0.95*S, R: R + 0.05*S}}, {at: 25, set: {I: I + 20, beta: 0.9*beta}}]"
+    model = cm.loads(beds(60) + events)
+    found = cm.control(model)
+    assert not found.problems
+    assert [as_text(x) for x in next(iter(found.derivation.jumps.values())).values()] == ["0.95*psi_S + 0.05*psi_R"]
+
+    def rhs(t, x, beta):
+        infection, recovery = beta * x[0] * x[1] / x[:3].sum(), (1 / 7 + (u := np.interp(t, found.time, levels))) * x[1]
+        return [-infection, infection - recovery, recovery, u**2]
+
+    x, levels, highest = np.append(model.initial_state, 0), found.controls["u"], 0
+    for a, b in pairwise(sorted({25, *range(0, int(model.time.end) + 1, 20)})):
+        x += [0, 20 * (a == 25), 0, 0] + 0.05 * x[0] * np.array([-1, 0, 1, 0]) * (a > 0 and a % 20 == 0)
+        run = solve_ivp(rhs, (a, b), x, args=(0.27 if a >= 25 else 0.3,), rtol=1e-10, atol=1e-12, max_step=0.1)
+        x, highest = run.y[:, -1], max(highest, run.y[1].max())
+    assert (x[3], highest) == pytest.approx((found.objective, 60), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ("when: I > 50, set: {beta: 0}", "waits for the compartments"),
+        ("at: 5, set: {beta: I/N}", "sets a parameter from"),
+        ("at: 5, set: {u: 0}", "sets or uses a control"),
+        ("at: 5, set: {S: (1 - u)*S}", "sets or uses a control"),
+    ],
+)
+def test_events_that_a_control_could_move_are_refused(event, words):
+    with pytest.raises(cm.NoAnswerError, match=words):
+        cm.control(cm.loads(beds(80) + f"events: [{{{event}}}]"))
 
 
 @pytest.fixture(scope="module")
@@ -139,8 +193,6 @@ def test_the_command_and_its_refusals():
     assert r"\frac{d" in compart("control beds.yaml --latex").stdout
     assert Path("results/beds/control.png").exists()
     assert "is not a cap" in errors(beds(80).replace("<=", "+"))[0].message
-    with pytest.raises(cm.NoAnswerError, match="across events"):
-        cm.control(cm.loads(beds(80) + "events: [{at: 1, set: {beta: 0}}]"))
     with pytest.raises(cm.InputError, match="no control section"):
         cm.control(sir())
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from compartment.analysis.checks import Check, Verdict
 from compartment.analysis.control.collocation import casadi
-from compartment.analysis.control.optimiser import CAP_ROOM, Optimiser
+from compartment.analysis.control.optimiser import CAP_ROOM, InfeasibleError, Optimiser
 from compartment.analysis.control.outcome import Outcome
 from compartment.analysis.control.problem import ControlProblem
 from compartment.analysis.control.strategies import ALL_SUBSETS, Strategy, ranked, subsets
@@ -74,9 +74,8 @@ def control(model: Model, *, strategies: bool = True) -> Control:
             try:
                 found = optimiser.solve(np.isin(names, part))
             except NoAnswerError as error:
-                compared.append(
-                    Strategy(part, remark="cannot keep the caps" if "infeasible" in error.reason else "not solved")
-                )
+                remark = "cannot keep the caps" if isinstance(error, InfeasibleError) else "not solved"
+                compared.append(Strategy(part, remark=remark))
                 continue
             compared.append(_strategy(part, found.outcome))
             if found.outcome.objective < best.outcome.objective - 1e-4 * abs(best.outcome.objective):

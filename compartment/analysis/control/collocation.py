@@ -37,6 +37,11 @@ def casadi() -> Any:
     return extra("casadi", "control", "Optimal control")
 
 
+def just_before(times: Array) -> Array:
+    """At an event's own time a run has the values after it, and an interval ends on those before."""
+    return times - 4 * np.spacing(np.abs(times))
+
+
 class Solution(NamedTuple):
     """``levels`` has a row for each control. ``multipliers`` has one for each cap, at the collocation ``times``."""
 
@@ -101,13 +106,12 @@ class Collocation:
         states, levels = ca.MX.sym("states", n, 3 * count), ca.MX.sym("levels", m, count + 1)
         # With ``relaxed`` at 1, the objective is the slack by which the caps are passed.
         slack, relaxed = ca.MX.sym("slack"), ca.MX.sym("relaxed")
-        initial = coordinates.of(model.initial_state[:, None])
-        firsts = ca.horzcat(initial, states[:, 2::3])[:, :count]
+        firsts = self._after_the_events(ca.horzcat(coordinates.of(model.initial_state[:, None]), states[:, 2::3]))
         defects, costs, excesses = interval.map(count)(
-            firsts, states, levels[:, :-1], levels[:, 1:], inputs[:, 1:], widths[None]
+            firsts[:, :count], states, levels[:, :-1], levels[:, 1:], inputs[:, 1:], widths[None]
         )
-        at_start = point(initial, levels[:, 0], inputs[:, 0])[2]
-        cost = ca.sum2(costs) + point(states[:, -1], levels[:, -1], inputs[:, -1])[3]
+        at_start = point(firsts[:, 0], levels[:, 0], inputs[:, 0])[2]
+        cost = ca.sum2(costs) + point(firsts[:, -1], levels[:, -1], inputs[:, -1])[3]
         # A cap on the state alone is already settled at the start, and as a constraint it would be degenerate.
         self.mixed = [place for place, x in enumerate(problem.excesses) if x in dependents([x], problem.controls)]
         limits = (
@@ -122,6 +126,22 @@ class Collocation:
             "g": ca.vertcat(ca.vec(defects), *(limit - slack for limit in limits)),
         }
         self.solver = ca.nlpsol("control", "ipopt", program, {**_QUIET, "ipopt": {**_IPOPT, **options}})
+
+    def _after_the_events(self, before: Any) -> Any:
+        """From a column for each mesh point, in the optimiser's coordinates."""
+        ca, states, jumps = casadi(), self.problem.model.system.states, self.problem.schedule.jumps
+        if not jumps:
+            return before
+        z, columns = ca.SX.sym("z", len(states)), ca.horzsplit(before)
+        known = dict(zip(states, self.coordinates.state(z)[0], strict=True))
+        for time, jump in jumps.items():
+            roots = [jump.get(state, state) for state in states]
+            fixed = [node for node in walk(roots) if node.op in ("number", "pi")]
+            numbers = dict(zip(fixed, map(ca.SX, evaluate(fixed, {}).tolist()), strict=True))
+            after = self.coordinates.place(_translated(roots, known | numbers))
+            place = int(np.searchsorted(self.mesh, time))
+            columns[place] = ca.Function("jump", [z], [ca.vertcat(*after)])(columns[place])
+        return ca.horzcat(*columns)
 
     def _limits(self) -> Iterator[Expr]:
         """A fixed cap on what is positive is taken in logarithms, so that it is felt from far below.
@@ -167,7 +187,7 @@ class Collocation:
     def solve(self, guess: Trajectory, levels: Array, used: Array, relaxed: bool = False) -> Solution:
         """From a run and its levels at the mesh. Controls that are not ``used`` stay off."""
         problem, cap_sizes, cost_size = self.problem, self.cap_sizes, self.cost_size
-        states = self.coordinates.of(guess.states(self.times)).ravel("F")
+        states = self.coordinates.of(guess.states(just_before(self.times))).ravel("F")
         low, high = (
             np.tile(np.where(used, bound, problem.off), len(self.mesh)) for bound in (problem.low, problem.high)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,6 +46,11 @@ class Coordinates:
         shares = (states + self.shifts[:, None]) / self.sizes[:, None]
         return np.where(self.logged[:, None], np.log(np.maximum(shares, 1e-100)), shares)
 
+    def place(self, state: Sequence[Any]) -> list[Any]:
+        """As ``of``, for one state of CasADi expressions."""
+        shares = [(x + shift) / size for x, shift, size in zip(state, self.shifts, self.sizes, strict=True)]
+        return [share.log() if logged else share for share, logged in zip(shares, self.logged, strict=True)]
+
     def state(self, z: Any) -> tuple[list[Any], list[Any]]:
         """For a CasADi vector: the state, and its slope in each coordinate."""
         slopes = [size * z[n].exp() if self.logged[n] else size for n, size in enumerate(self.sizes.tolist())]
@@ -52,7 +58,11 @@ class Coordinates:
 
 
 def _never_negative(problem: ControlProblem) -> Array:
-    """Whether nothing can drain each compartment when it is empty."""
+    """Whether nothing can drain each compartment when it is empty, and no event can empty it."""
     sides = zip(problem.model.system.states, problem.derivatives, strict=True)
     when_empty = [substitute([side], {state: ZERO})[0] for state, side in sides]
-    return np.array([low >= 0 for low, _ in enclose(when_empty, problem.box)])
+    safe = np.array([low >= 0 for low, _ in enclose(when_empty, problem.box)])
+    for jump in problem.schedule.jumps.values():
+        for state, (low, _) in zip(jump, enclose(list(jump.values()), problem.box), strict=True):
+            safe[problem.model.system.index[state.value]] &= low > 0
+    return safe

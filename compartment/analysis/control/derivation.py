@@ -11,7 +11,7 @@ from compartment.expression.algebra import add, multiply, negate, substitute
 from compartment.expression.calculus import derivative, gradients, is_affine
 from compartment.expression.intervals import enclose
 from compartment.expression.symbolic import NotExpressibleError, to_sympy
-from compartment.expression.tree import KINKS, ZERO, Expr, fold, name, number, walk
+from compartment.expression.tree import KINKS, ZERO, Expr, dependents, fold, name, number, walk
 
 _MAX_TIDIED = 300
 
@@ -21,6 +21,7 @@ class Derivation:
     """``adjoints`` and ``end_conditions`` go by the adjoint's name, and the rest by the control's.
 
     ``slopes`` are those of the Hamiltonian. A control has a formula if its slope is a rising line in it.
+    ``jumps`` give, for each event that sets compartments, the adjoints just before it from those just after.
     """
 
     hamiltonian: Expr
@@ -30,6 +31,7 @@ class Derivation:
     formulas: Mapping[str, Expr | None]
     linear: tuple[str, ...]
     multipliers: tuple[Expr, ...]
+    jumps: Mapping[str, Mapping[str, Expr]]
 
 
 def derive(problem: ControlProblem) -> Derivation:
@@ -44,11 +46,13 @@ class _Deriver:
         self.adjoints = {c: name(f"{self._free_letter('lambda', 'psi', 'p', 'xi')}_{c}") for c in system.compartments}
         letter = self._free_letter("eta", "nu", "kappa", "zeta")
         self.multipliers = tuple(name(f"{letter}_{place}") for place, _ in enumerate(problem.excesses, start=1))
-        self.sums = {
+        self.names = {
             system.meanings[name(key)]: name(key)
             for key, group in self.model.spec.populations.items()
             if len(group) > 1
         }
+        tables = {expr: leaf for leaf, expr in system.meanings.items() if expr.op == "table"}
+        self.names |= tables | {expr: leaf for leaf, expr in problem.schedule.steps.items()}
         self.parts = [problem.running, *problem.excesses, *(problem.written_out(flow.flux) for flow in system.flows)]
         self.weights = [number(1), *self.multipliers]
         for flow in system.flows:
@@ -62,7 +66,7 @@ class _Deriver:
         return next((letter for letter in letters if letter not in taken), "adjoint")
 
     def _tidy(self, expr: Expr) -> Expr:
-        (expr,) = substitute([expr], self.sums)
+        (expr,) = substitute([expr], self.names)
         if fold([expr], lambda _, sizes: 1 + sum(sizes))[0] > _MAX_TIDIED or any(n.op in KINKS for n in walk([expr])):
             return expr
         try:
@@ -100,11 +104,24 @@ class _Deriver:
             own = [p.get(u, ZERO) for p in partials]
             slopes[u.value], formulas[u.value] = self._slope(own), None
             bends = [derivative(partial, u) for partial in own]
-            if any(node.op in KINKS for node in walk(own)) or not is_affine(own, [u]):
+            if any(node.op in KINKS for node in dependents(own, [u])) or not is_affine(own, [u]):
                 continue
             if all(bend is ZERO for bend in bends):
                 linear.append(u.value)
             elif all(bend is ZERO for bend in bends[1:]) and enclose(bends[:1], problem.box)[0][0] > 0:
                 level = Expr("mul", (self._slope(substitute(own, {u: ZERO}), -1), Expr("inv", (self._tidy(bends[0]),))))
                 formulas[u.value] = Expr("min", (number(high), Expr("max", (number(low), level))))
-        return Derivation(hamiltonian, adjoints, ends, slopes, formulas, tuple(linear), self.multipliers)
+        return Derivation(hamiltonian, adjoints, ends, slopes, formulas, tuple(linear), self.multipliers, self._jumps())
+
+    def _jumps(self) -> dict[str, dict[str, Expr]]:
+        """The conditions at an interior point (Bryson and Ho 1975, section 3.7)."""
+        system, jumps = self.model.system, {}
+        for event in (e for e in self.model.events if not system.index.keys().isdisjoint(e.changes)):
+            after = [system.inline(event.changes[c].expr) if c in event.changes else name(c) for c in self.adjoints]
+            rows = list(zip(self.adjoints.values(), gradients(after, system.states), strict=True))
+            before = {
+                adjoint: add(*(multiply(self._tidy(row[name(c)]), other) for other, row in rows if name(c) in row))
+                for c, adjoint in self.adjoints.items()
+            }
+            jumps[str(event)] = {adjoint.value: expr for adjoint, expr in before.items() if expr is not adjoint}
+        return jumps

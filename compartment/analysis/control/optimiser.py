@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from compartment.analysis.control.collocation import Collocation, Solution
 from compartment.analysis.control.coordinates import Coordinates
+from compartment.analysis.control.mesh import breaks_of, cut, first_mesh
 from compartment.analysis.control.outcome import Outcome, constant_controls
 from compartment.analysis.control.principle import hamiltonian_gaps
 from compartment.analysis.control.problem import ControlProblem
@@ -17,9 +17,7 @@ from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr, dependents
 from compartment.problems import Code, NoAnswerError
 from compartment.solve.diagnosis import failure
-from compartment.solve.switches import find_switches, switch_times
 
-INTERVALS = 100
 # How near the two solvers' objectives must be, and by what share of its size a cap may be passed between the nodes.
 AGREEMENT, CAP_ROOM = 1e-4, 1e-3
 # Tried in turn until one converges: whether in logarithms, and IPOPT's options. The later ones stay nearer the guess.
@@ -31,6 +29,10 @@ METHODS: tuple[tuple[bool, dict[str, object]], ...] = (
 _GAP_SOUGHT = 5e-5
 _REFINEMENTS = 4
 _MAX_UNKNOWNS = 150_000
+
+
+class InfeasibleError(NoAnswerError):
+    """No controls were found that keep the caps."""
 
 
 class Optimum(NamedTuple):
@@ -57,9 +59,7 @@ class Optimum(NamedTuple):
 class Optimiser:
     def __init__(self, problem: ControlProblem) -> None:
         self.problem, model = problem, problem.model
-        roots = (*problem.derivatives, problem.running, *problem.excesses)
-        signals = find_switches(roots, (*model.system.states, *problem.controls)).signals
-        self.switches = switch_times(signals, model.values(), model.time.start, model.time.end)
+        self.breaks = breaks_of(problem)
         self.collocation: Collocation | None = None
         self.method = 0
         self.cap_sizes = np.array([self._size_of(cap.test) for cap in problem.plan.caps])
@@ -68,14 +68,39 @@ class Optimiser:
                 message = (
                     f"The cap {as_text(cap.test)} is infeasible: it is broken at the start, before any control acts."
                 )
-                raise NoAnswerError.of(Code.NO_CONTROL, message, "Raise the cap.", cap.position)
+                raise InfeasibleError.of(Code.NO_CONTROL, message, "Raise the cap.", cap.position)
 
     def _size_of(self, test: Expr) -> float:
         sides = evaluate([self.problem.written_out(side) for side in test.args], self.problem.model.values())
         return float(np.abs(np.nan_to_num(sides)).max()) or 1.0
 
     def solve(self, used: Array, guess: Outcome | None = None) -> Optimum:
-        """Raises NoAnswerError if the caps cannot be kept, or the optimiser fails."""
+        """Raises InfeasibleError if the caps cannot be kept, and NoAnswerError if the optimiser fails."""
+        outcome, constant = self._best_constant(used)
+        cost_size = abs(outcome.objective) or 1.0
+        collocation = self.collocation or self._collocation(
+            first_mesh(self.breaks, outcome.trajectory), outcome, cost_size
+        )
+        if guess or constant == np.inf:
+            outcome = guess or self._within_the_caps(collocation, outcome, used)
+        for left in reversed(range(_REFINEMENTS)):
+            collocation, solution = self._by_any_method(collocation, outcome, used)
+            found = Outcome(self.problem, solution.mesh, solution.levels)
+            gaps = hamiltonian_gaps(solution, found, used) if found.trajectory.finished else np.zeros(1)
+            optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
+            following = self._improved(collocation, optimum, outcome) if left and solution.converged else None
+            if following is None:
+                break
+            collocation, outcome = following, found if found.trajectory.finished else outcome
+        if not solution.converged or not found.trajectory.finished:
+            message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
+            hint = "Try a shorter run with --until. If the model has where, min or max of compartments, smooth them."
+            raise NoAnswerError.of(Code.NO_CONTROL, message, hint, self.problem.plan.position)
+        self.collocation = self.collocation or collocation
+        return optimum
+
+    def _best_constant(self, used: Array) -> tuple[Outcome, float]:
+        """And its objective, which is infinite if none keeps the caps."""
         levels, objectives, excesses = constant_controls(self.problem, used)
         worst = np.nan_to_num((excesses / self.cap_sizes).max(axis=1, initial=0.0), nan=np.inf)
         objectives = np.nan_to_num(objectives, nan=np.inf)
@@ -86,65 +111,31 @@ class Optimiser:
         if not np.isfinite(outcome.objective):
             message = "The cost has no finite value under any constant control."
             raise NoAnswerError.of(Code.NO_CONTROL, message, "Look for a division by zero.", self.problem.plan.position)
-        constant, cost_size = (objectives[best] if worst[best] <= 0 else np.inf), abs(outcome.objective) or 1.0
-        collocation = self.collocation or self._collocation(self._first_mesh(outcome), outcome, cost_size)
-        if guess:
-            outcome = guess
-        elif worst[best] > 0:
-            outcome = self._within_the_caps(collocation, outcome, used)
-        for left in reversed(range(_REFINEMENTS)):
-            solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
-            for _ in METHODS[1:]:
-                if not solution.converged:
-                    self.method = (self.method + 1) % len(METHODS)
-                    collocation = self._collocation(collocation.mesh, outcome, collocation.cost_size)
-                    solution = collocation.solve(outcome.trajectory, outcome.levels_at(collocation.mesh), used)
-            found = Outcome(self.problem, solution.mesh, solution.levels)
-            gaps = hamiltonian_gaps(solution, found, used) if found.trajectory.finished else np.zeros(1)
-            optimum = Optimum(solution, found, constant, self.cap_sizes, cost_size, gaps)
-            sound = solution.converged and optimum.disagreement <= AGREEMENT and optimum.overshoot <= CAP_ROOM
-            if (
-                left
-                and solution.converged
-                and 0 < abs(found.objective) < 1e-2 * collocation.cost_size > 1e-8 * cost_size
-            ):
-                # IPOPT's tolerance is a share of the size that it was given.
-                outcome, collocation = found, self._collocation(solution.mesh, found, abs(found.objective))
-                continue
-            if sound and gaps.sum() <= _GAP_SOUGHT * abs(found.objective):
-                break
-            if (
-                not left
-                or not solution.converged
-                or 6 * len(solution.mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS
-            ):
-                break
-            outcome = found if found.trajectory.finished else outcome
-            # Where only the controls are too coarse, the intervals that lose the most are cut in four.
-            cuts = np.where(gaps > 0.1 * gaps.max(), 4, 1) if sound else np.full(len(solution.mesh) - 1, 2)
-            mesh = np.unique(
-                [t for (a, b), n in zip(pairwise(solution.mesh), cuts, strict=True) for t in np.linspace(a, b, n + 1)]
-            )
-            collocation = self._collocation(mesh, outcome, collocation.cost_size)
-        if not solution.converged or not found.trajectory.finished:
-            message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
-            hint = "Try a shorter run with --until. If the model has where, min or max of compartments, smooth them."
-            raise NoAnswerError.of(Code.NO_CONTROL, message, hint, self.problem.plan.position)
-        self.collocation = self.collocation or collocation
-        return optimum
+        return outcome, objectives[best] if worst[best] <= 0 else np.inf
 
-    def _first_mesh(self, guess: Outcome) -> Array:
-        """Even, with each switch, and halved wherever the ordinary solver needed many steps."""
-        span = self.problem.model.time
-        even = np.linspace(span.start, span.end, INTERVALS + 1)
-        near = np.abs(even[:, None] - np.array(self.switches)).min(axis=1, initial=np.inf) < 1e-3 * (even[1] - even[0])
-        mesh = np.unique([span.start, *even[~near], *self.switches, span.end])
-        for _ in range(12):
-            crowded = np.histogram(guess.trajectory.step_times, mesh)[0] > 25
-            if len(mesh) + crowded.sum() > 3 * INTERVALS + len(self.switches):
+    def _by_any_method(self, collocation: Collocation, guess: Outcome, used: Array) -> tuple[Collocation, Solution]:
+        for tried in range(len(METHODS)):
+            if tried:
+                self.method = (self.method + 1) % len(METHODS)
+                collocation = self._collocation(collocation.mesh, guess, collocation.cost_size)
+            solution = collocation.solve(guess.trajectory, guess.levels_at(collocation.mesh), used)
+            if solution.converged:
                 break
-            mesh = np.unique([*mesh, *((mesh[1:] + mesh[:-1]) / 2)[crowded]])
-        return mesh
+        return collocation, solution
+
+    def _improved(self, collocation: Collocation, optimum: Optimum, guess: Outcome) -> Collocation | None:
+        """The next one to try, or None if the optimum is good enough or the mesh as fine as can be afforded."""
+        found, gaps, mesh = optimum.outcome, optimum.gaps, collocation.mesh
+        if 0 < abs(found.objective) < 1e-2 * collocation.cost_size > 1e-8 * optimum.cost_size:
+            # IPOPT's tolerance is a share of the size that it was given.
+            return self._collocation(mesh, found, abs(found.objective))
+        sound = optimum.disagreement <= AGREEMENT and optimum.overshoot <= CAP_ROOM
+        too_large = 6 * len(mesh) * len(self.problem.derivatives) > _MAX_UNKNOWNS
+        if too_large or (sound and gaps.sum() <= _GAP_SOUGHT * abs(found.objective)):
+            return None
+        # Where only the controls are too coarse, the intervals that lose the most are cut in four.
+        parts = np.where(gaps > 0.1 * gaps.max(), 4, 1) if sound else np.full(len(mesh) - 1, 2)
+        return self._collocation(cut(mesh, parts), found if found.trajectory.finished else guess, collocation.cost_size)
 
     def _collocation(self, mesh: Array, guess: Outcome, cost_size: float) -> Collocation:
         logarithms, options = METHODS[self.method]
@@ -162,7 +153,7 @@ class Optimiser:
                 f"The cap {as_text(cap.test)} is infeasible as far as a local search can tell: the controls that come "
                 f"nearest to it still pass it by {found.excesses[worst]:.4g}."
             )
-            raise NoAnswerError.of(
+            raise InfeasibleError.of(
                 Code.NO_CONTROL, message, "Raise the cap, or widen the controls' bounds.", cap.position
             )
         return found

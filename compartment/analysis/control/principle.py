@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 import scipy.linalg
 
-from compartment.analysis.control.collocation import Solution
+from compartment.analysis.control.collocation import Solution, just_before
 from compartment.analysis.control.outcome import Outcome
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import Expr, dependents
@@ -36,11 +36,21 @@ def hamiltonian_gaps(solution: Solution, outcome: Outcome, used: Array) -> Array
     slopes = np.nan_to_num(jacobian_matrix((*problem.derivatives, problem.running), states).at(here))
     generators = np.concatenate([slopes.transpose(0, 2, 1), np.zeros((len(middles), 1, len(states) + 1))], axis=1)
     halves = scipy.linalg.expm(generators * widths[:, None, None] / 2)
-    pushes = jacobian_matrix(problem.excesses, states).at(values(solution.times))
+    at_nodes = values(just_before(solution.times))
+    pushes = jacobian_matrix(problem.excesses, states).at(at_nodes)
+    # An interval has six steps. Across the event that ends one, the adjoints follow the chain rule.
+    events = {
+        6 * int(np.searchsorted(solution.mesh, time)) - 1: jacobian_matrix(
+            tuple(jump.get(state, state) for state in states), states
+        ).at(values(just_before(np.array([time]))))[0]
+        for time, jump in problem.schedule.jumps.items()
+    }
     jumps = np.einsum("ct,tcs->ts", solution.multipliers, pushes)
-    adjoint = np.append(jacobian_matrix((problem.final,), states).at(values(edges[-1:]))[0, 0], 1)
+    adjoint = np.append(jacobian_matrix((problem.final,), states).at(values(solution.mesh[-1:]))[0, 0], 1)
     adjoints = np.empty((len(middles), len(adjoint)))
     for step in reversed(range(len(middles))):
+        if step in events:
+            adjoint[:-1] = adjoint[:-1] @ events[step]
         adjoint[:-1] += jumps[step // 2] * (step % 2)
         adjoints[step] = halves[step] @ adjoint
         adjoint = halves[step] @ adjoints[step]
@@ -57,5 +67,5 @@ def hamiltonian_gaps(solution: Solution, outcome: Outcome, used: Array) -> Array
         allowed = (evaluate(mixed, trial) <= 0).all(axis=0)
         gains += np.nan_to_num(np.where(allowed, present - hamiltonian(trial), 0)).max(axis=0).clip(0)
     # A multiplier on a cap that is not met is a loss too.
-    slack = (solution.multipliers * -evaluate(problem.excesses, values(solution.times))).clip(0).sum(axis=0)
+    slack = (solution.multipliers * -evaluate(problem.excesses, at_nodes)).clip(0).sum(axis=0)
     return ((gains * widths).reshape(-1, 2).sum(axis=1) + slack).reshape(-1, 3).sum(axis=1)

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from compartment.analysis.control.schedule import Schedule
 from compartment.expression.algebra import add, substitute, subtract
 from compartment.expression.curve import Curve
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number
 from compartment.model.model import Model
 from compartment.model.system import System
-from compartment.problems import Code, InputError, NoAnswerError, listing
+from compartment.problems import Code, InputError, listing
 from compartment.spec.records import Definition, Formula
 
 MAX_CONTROLS = 40
@@ -25,11 +26,6 @@ class ControlProblem:
         if plan is None:
             hint = "Add one, as in control: {vary: {u: [0, 1]}, minimize: I + 100*u^2}."
             raise InputError.of(Code.MISSING_KEY, "The spec has no control section.", hint)
-        if model.events:
-            hint = "Write a change at a known time with where(t < 30, a, b) in a definition."
-            raise NoAnswerError.of(
-                Code.NO_CONTROL, "Controls cannot be optimised across events.", hint, model.events[0].position
-            )
         if len(plan.bounds) > MAX_CONTROLS or len(system.states) > MAX_COMPARTMENTS:
             message = f"A control problem has at most {MAX_CONTROLS} controls and {MAX_COMPARTMENTS} compartments."
             raise InputError.of(Code.TOO_LARGE, message, "", plan.position)
@@ -37,7 +33,10 @@ class ControlProblem:
         self.controls = tuple(map(name, self.names))
         self.low, self.high = np.array(list(plan.bounds.values())).T
         self.followers = self._followers()
-        self.derivatives = tuple(substitute(system.derivatives, self.followers))
+        self.schedule = Schedule(model, {*self.names, *(leaf.value for leaf in self.followers)})
+        steps = self.schedule.steps
+        self.moving = steps | dict(zip(self.followers, substitute(list(self.followers.values()), steps), strict=True))
+        self.derivatives = tuple(substitute(system.derivatives, self.moving))
         self.running, self.final = self.written_out(plan.running.expr), self.written_out(plan.final.expr)
         self.off = self._off()
         self.excesses = tuple(self.written_out(cap.excess) for cap in plan.caps)
@@ -70,7 +69,7 @@ class ControlProblem:
         return off
 
     def written_out(self, expr: Expr) -> Expr:
-        return substitute([self.model.system.inline(expr)], self.followers)[0]
+        return substitute([self.model.system.inline(expr)], self.moving)[0]
 
     def _followers(self) -> dict[Expr, Expr]:
         """The parameters that are defined from controls, and so change with them."""
@@ -113,10 +112,15 @@ class ControlProblem:
             for control, row in zip(self.controls, levels, strict=True)
         }
         moved = {
-            x.value: Definition(Formula(expr), self.plan.position, False)
-            for x, expr in (curves | self.followers).items()
+            x.value: Definition(Formula(expr), self.plan.position, False) for x, expr in (curves | self.moving).items()
         }
         parameters = {key: entry for key, entry in spec.parameters.items() if key not in moved}
         system = System(replace(spec, parameters=parameters, definitions={**moved, **spec.definitions}))
-        settings = {key: formula for key, formula in model.settings.items() if key not in moved}
-        return replace(model.on(system), settings=settings)
+        # An initial value may use a parameter that an event goes on to set.
+        starts = {leaf: number(model.parameters[leaf.value]) for leaf in self.schedule.steps}
+        settings = {
+            key: replace(formula, expr=substitute([formula.expr], starts)[0])
+            for key, formula in model.settings.items()
+            if key not in moved
+        }
+        return replace(model.on(system), settings=settings, events=self.schedule.events)

@@ -41,6 +41,10 @@ def derivation(result: Control) -> Iterator[Block]:
         )
     yield Heading("Adjoint equations")
     yield Formulas([(ddt(key), expr) for key, expr in found.adjoints.items()])
+    for event, jumps in found.jumps.items():
+        if jumps:
+            yield Text(f"Just before the event ({event}), from the values just after it; the others do not jump:")
+            yield Formulas([(name(f"{key}^-"), expr) for key, expr in jumps.items()])
     yield Heading(f"End conditions, at t = {result.model.time.end:g}")
     ends = found.end_conditions
     yield Formulas(
