@@ -48,12 +48,15 @@ class EffectiveReproductionNumber(PlottableResult):
 
 def effective_reproduction_number(model: Model) -> EffectiveReproductionNumber:
     """Rt along a run. It is R0 at the disease-free equilibrium, and 1 at an endemic one."""
-    simulation = simulate(model)
+    return along(simulate(model))
+
+
+def along(simulation: Simulation) -> EffectiveReproductionNumber:
     values = effective_at(simulation.trajectory, simulation.time)
     lacking = simulation.time[np.isnan(values)]
     reason = "infection would never end there, or a rate is negative or has no value."
     problems = [Problem(Code.NO_VALUE, f"Rt has no value at t = {time:g}: {reason}") for time in lacking[:1]]
-    return EffectiveReproductionNumber(model, simulation.time, values, tuple(problems), simulation)
+    return EffectiveReproductionNumber(simulation.model, simulation.time, values, tuple(problems), simulation)
 
 
 def effective_at(trajectory: Trajectory, times: Array) -> Array:

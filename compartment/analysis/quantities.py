@@ -148,13 +148,11 @@ class Measurer:
         raise TypeError(f"no rule for {call.value}")
 
     def _prcc(self, quantity: Expr, parameter: str) -> float:
-        from compartment.analysis.sensitivity import Sensitivity, rank_correlations
+        from compartment.analysis.sensitivity import rank_correlations
 
         if quantity not in self._correlations:
-            blank = Sensitivity(self.model, "prcc", "", {})
-            self._correlations[quantity] = rank_correlations(
-                blank, quantity, False, PRCC_SAMPLES, self.model.seed
-            ).indices
+            found = rank_correlations(self.model, as_text(quantity), quantity, False, PRCC_SAMPLES, self.model.seed)
+            self._correlations[quantity] = found.indices
         if parameter not in self._correlations[quantity]:
             raise NoAnswerError.of(Code.NO_VALUE, f"{parameter} is not sampled, so it has no PRCC.", "Give it a range.")
         return self._correlations[quantity][parameter]

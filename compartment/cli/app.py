@@ -3,17 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from compartment import __version__
 from compartment.cli import approximations, auditing, authoring, deciding, exchanging, running, studies, thresholds
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import guarded
 
+
+class _PlainFlags:
+    """Typer shows <bool> beside a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for flag in (param for param in params if getattr(param, "is_flag", False)):
+            flag.metavar = " "
+        return params
+
+
+class _Group(_PlainFlags, TyperGroup):
+    pass
+
+
+class _Command(_PlainFlags, TyperCommand):
+    pass
+
+
 app = typer.Typer(
-    no_args_is_help=True, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Group,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
@@ -43,7 +66,7 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
 }
 for _panel, _commands in _COMMANDS.items():
     for _name, _command in _commands.items():
-        app.command(_name, rich_help_panel=_panel)(guarded(with_shared_options(_command)))
+        app.command(_name, cls=_Command, rich_help_panel=_panel)(guarded(with_shared_options(_command)))
 
 
 def _show_version(asked: bool) -> None:

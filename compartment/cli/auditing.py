@@ -31,12 +31,10 @@ def report(
     """Write the whole analysis as .html or .tex."""
     model = shared.model(spec)
     path = (shared.out or Path()) / file if file else (shared.out or results_folder(model)) / "report.html"
-    fit = cm.fit(model, data, seed=shared.seed) if data else None
-    announce(
-        cm.report(model, path, fit=fit) if file or shared.out or not shared.as_json else [],
-        model.problems,
-        shared.as_json,
-    )
+    written: list[Path] = []
+    if file or shared.out or not shared.as_json:
+        written = cm.report(model, path, fit=cm.fit(model, data, seed=shared.seed) if data else None)
+    announce(written, model.problems, shared.as_json)
 
 
 def flows(spec: opt.Spec, file: Output = None, as_json: opt.Json = False) -> None:

@@ -68,6 +68,7 @@ def results_folder(model: Model) -> Path:
 
 
 def file_name(*parts: str) -> str:
+    """A stratum's label may hold < or >, which Windows forbids."""
     return re.sub(r"\W+", "_", " ".join(parts)).strip("_")[:100]
 
 

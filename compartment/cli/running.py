@@ -40,9 +40,11 @@ def run(
         return
     if runs is not None:
         raise cm.InputError.of(Code.OPTION, "--runs counts stochastic runs.", "Add --stochastic, or use --samples.")
-    effective = cm.effective_reproduction_number(model) if rt else None
+    from compartment.analysis.effective import along
+
     result = cm.run(model)
     simulation, spread = result.simulation, None
+    effective = along(simulation) if rt else None
     if samples is not None:
         with compute.options() as options:
             spread = cm.uncertainty(model, samples, seed=shared.seed, **options)

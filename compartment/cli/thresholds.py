@@ -9,7 +9,7 @@ import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import deliver
+from compartment.cli.output import deliver, file_name
 
 if TYPE_CHECKING:
     from compartment.analysis.checks import Check
@@ -91,7 +91,7 @@ def bifurcation(
         from compartment.render.figures import as_bytes
         from compartment.render.tables import as_csv
 
-        stem = f"bifurcation_{parameter}"
+        stem = file_name("bifurcation", parameter)
         return {f"{stem}.csv": as_csv(*result.table()), f"{stem}.png": as_bytes(result.plot(), "png")}
 
     deliver(result.model, result, document, shared, files, latex)

@@ -23,7 +23,10 @@ def export(model: Model, path: str | os.PathLike[str]) -> tuple[Problem, ...]:
     write_files({path: writer(model).encode()})
     ranges = any(parameter.range or parameter.distribution for parameter in spec.parameters.values())
     parts = {"scenarios": spec.scenarios, "outputs": spec.outputs, "claims": spec.claims, "ranges": ranges}
-    remarks = [f"The spec's {left} are not exported."] if (left := listing(k for k, x in parts.items() if x)) else []
+    parts |= {"fit": spec.fit, "control": spec.control}
+    remarks = (
+        [f"Of the spec, this is not exported: {left}."] if (left := listing(k for k, x in parts.items() if x)) else []
+    )
     if model.time.start and writer is as_sbml:
         remarks.append(f"The initial values are those at t = {model.time.start:g}. Start the other tool's run there.")
     return tuple(Problem(Code.NOT_CARRIED, remark) for remark in remarks)

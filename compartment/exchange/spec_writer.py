@@ -5,18 +5,22 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import combinations
 from pathlib import Path
 from typing import Any
+
+import networkx as nx
 
 from compartment.exchange.mathml_reader import as_condition
 from compartment.exchange.sbml_meaning import Meaning, Reaction
 from compartment.expression.algebra import add, factors_of, multiply, negate, substitute
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, PI, TIME, ZERO, Expr, fold, name, names_in, number, walk
-from compartment.problems import InputError
+from compartment.problems import InputError, listing
 
 _MAX_TERMS = 100_000
+
+# The element, its condition, and what it sets.
+_Event = tuple[Any, Expr, dict[str, Expr]]
 
 
 def _quoted(text: str) -> str:
@@ -64,10 +68,17 @@ class SpecWriter:
                 raise InputError(
                     document.refusal(element, f"A value that is missing, infinite or not a number ({key})")
                 )
-        for (_, when, sets), (event, other, later) in combinations(self.events, 2):
-            used = names_in(*substitute(list(later.values()), {name(k): x for k, x in self.definitions.items()}))
-            if when is other and event.getUseValuesFromTriggerTime() and not set(used).isdisjoint(sets):
+        for (_, when, _), (event, other, _) in self._clashes():
+            if when is other:
                 raise InputError(document.refusal(event, "An event that needs values from before a simultaneous event"))
+
+    def _clashes(self) -> Iterator[tuple[_Event, _Event]]:
+        """At one moment, SBML may give the second event the values from before the first, and a spec those after."""
+        needs = nx.DiGraph((key, other) for key, expr in self.definitions.items() for other in names_in(expr))
+        for place, later in enumerate(self.events):
+            used = set(names_in(*later[2].values())) if later[0].getUseValuesFromTriggerTime() else set()
+            used = used.union(*(nx.descendants(needs, key) for key in used if key in needs))
+            yield from ((first, later) for first in self.events[:place] if not used.isdisjoint(first[2]))
 
     def _event(self, event: Any) -> tuple[Expr, dict[str, Expr]]:
         meaning = self.meaning
@@ -87,6 +98,11 @@ class SpecWriter:
             yield "The model's constraints, which only warn, are left out."
         if len(self.events) < model.getNumEvents():
             yield "Events with no trigger or no assignment are left out."
+        if clashing := dict.fromkeys(later[0].getId() or as_text(later[1]) for _, later in self._clashes()):
+            yield (
+                f"If it fires at the same moment as an earlier event, each of {listing(clashing)} sees what that one "
+                "set. SBML would give it the values from before."
+            )
         if not meaning.compartments:
             yield "The model has no species or rate rule, so an empty compartment stands in."
         if reversible := [r.getId() for r in model.reactions if r.getReversible() and self._may_reverse(r.getId())]:

@@ -1,5 +1,6 @@
 import _thread
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -177,3 +178,10 @@ def test_r0_follows_each_runs_own_fate_under_an_allee_effect():
     flows = ("-> S: 0.01*S^2", "S ->: {flux: 0.1*S + 0.0001*S^3}", "S -> I: 0.01*I", "I ->: 0.5")
     result = assert_matches_single_runs(build("S: 50, I: 0", "", *flows), {"S": [1, 50, 60, 5, 70]}, ["R0"])
     assert list(result["R0"] > 1) == [False, True, True, False, True]
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    before = list(warnings.filters)
+    runs = cm.ensemble(sir("S -> R: min(I, 1)/1e3").until(2), {"beta": np.linspace(0.1, 1, 512)}, "final(I)", threads=2)
+    assert runs.implicit.all()
+    assert warnings.filters == before

@@ -127,3 +127,12 @@ def test_the_shell_completes_the_names_of_specs():
     Path("simple.yaml").touch()
     words = {"_COMPART_COMPLETE": "complete_bash", "COMP_WORDS": "compart run si", "COMP_CWORD": "2"}
     assert python("-m", "compartment", **words).stdout.split() == [b"simple.yaml", b"sir"]
+
+
+def test_file_names_suit_windows():
+    Path("m.yaml").write_text(cm.load("two_ages").spec.text.replace("young", "<15"))
+    assert Path(compart_json("series m.yaml --out o")["files"][1]).name == "hpm_I_15.png"
+
+
+def test_help_shows_no_value_beside_a_flag():
+    assert "bool" not in compart("--help").stdout + compart("run --help").stdout

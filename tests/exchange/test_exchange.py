@@ -123,6 +123,23 @@ def test_what_cannot_be_carried_is_refused_by_name(old, new, words, tmp_path):
     assert not (tmp_path / "bad.yaml").exists()
 
 
+def test_events_that_may_coincide_get_a_remark_and_those_that_must_are_refused(tmp_path):
+    def imported(second):
+        events = f"[{{when: t >= 5, set: {{k: 2}}}}, {{when: {second}, set: {{X: twice}}}}]"
+        model = build("X: 1", "k: 1", "X ->: k", definitions="{once: k, twice: 2*once}", events=events)
+        text = exported(tmp_path, model).replace('FromTriggerTime="false"', 'FromTriggerTime="true"')
+        (tmp_path / "m.xml").write_text(text)
+        return cm.import_sbml(tmp_path / "m.xml")
+
+    assert "at the same moment" in imported("2*t >= 10").problems[0].message
+    with pytest.raises(cm.InputError, match="simultaneous event"):
+        imported("t >= 5")
+
+
+def test_an_export_names_what_it_leaves_out(tmp_path):
+    assert "fit" in cm.export(cm.load("boarding_school"), tmp_path / "m.xml")[0].message
+
+
 def test_an_imported_spec_reads_like_a_written_one_and_overwrites_nothing(tmp_path):
     exported(tmp_path, build("S: 9, I: 1", "b: 1", "S + I -> 2 I: {flux: b*S*I}", "2 I ->: {flux: I^2}"))
     command = f"import '{tmp_path}/m.xml' -o '{tmp_path}/m.yaml'"

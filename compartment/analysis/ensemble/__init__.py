@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -116,7 +117,8 @@ def ensemble_of(
     results = [np.empty(batch.count) for _ in numbers] + [np.empty((batch.count, len(grid))) for _ in curves]
     implicit, failed = np.zeros(batch.count, dtype=bool), np.zeros(batch.count, dtype=bool)
     room = _CHUNK_VALUES // (len(model.compartments) * (len(grid) + len(model.infected)) + per_run + 1)
-    with closing(chunks(job, batch, room, threads, client)) as finished:
+    # Threads that each silence SciPy would otherwise leave all of the user's warnings silenced.
+    with warnings.catch_warnings(), closing(chunks(job, batch, room, threads, client)) as finished:
         for part, (columns, used_scipy) in finished:
             implicit[part] = used_scipy
             for result, column in zip(results, columns, strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 
 from compartment.analysis.ensemble import ensemble_of
 from compartment.analysis.fit.data import Series
-from compartment.analysis.fit.space import Space
+from compartment.analysis.fit.space import Space, central_differences
 from compartment.analysis.quantities import integrand
 from compartment.expression.algebra import substitute, subtract
 from compartment.expression.calculus import derivative, directional
@@ -26,7 +26,6 @@ from compartment.spec.records import Formula
 RTOL = 1e-10
 _SCREEN_RTOL = 1e-6
 _SMALL_SCREEN = 20_000_000
-_STEP = 1e-5
 
 
 def _before(leaf: Expr) -> Expr:
@@ -115,12 +114,9 @@ class Predictor:
             means, gradients = self._exactly(point, self.starts(self.space.values(point).tolist()))
             if np.isfinite(means).all():
                 return means[0], gradients[0]
-        steps = _STEP * np.eye(len(point))
-        lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
-        means = self.many(np.vstack([point, lows, highs]), RTOL)
-        self.exact &= not np.isfinite(means).all()
-        below, above = np.split(means[1:], 2)
-        return means[0], ((above - below) / (highs - lows).diagonal()[:, None]).T
+        mean, gradient = central_differences(lambda points: self.many(points, RTOL), point)
+        self.exact &= not np.isfinite(gradient).all()
+        return mean, gradient
 
     def screen(self, points: Array, threads: int | None) -> Array:
         """A row of means for each point. For a small model, compiling again would cost more than the gradients do."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from compartment.expression.numeric import Array
@@ -12,6 +14,16 @@ from compartment.spec.records import FitPlan
 
 MAX_ESTIMATED = 50
 _DEFAULT_SPREAD = 100
+_STEP = 1e-5
+
+
+def central_differences(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    """The value at a point of the cube, and the slopes on the last axis. ``function`` takes points in rows."""
+    steps = _STEP * np.eye(len(point))
+    lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
+    values = function(np.vstack([point, lows, highs]))
+    below, above = np.split(values[1:], 2)
+    return values[0], (above - below).T / (highs - lows).diagonal()
 
 
 class Space:

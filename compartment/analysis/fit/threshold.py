@@ -6,7 +6,7 @@ import numpy as np
 
 from compartment.analysis.ensemble import ensemble_of
 from compartment.analysis.fit.profiles import Function
-from compartment.analysis.fit.space import Space
+from compartment.analysis.fit.space import Space, central_differences
 from compartment.analysis.reproduction import ReproductionNumber
 from compartment.expression.algebra import substitute
 from compartment.expression.calculus import derivative
@@ -14,21 +14,18 @@ from compartment.expression.numeric import Array, compiled
 from compartment.expression.tree import Expr, name, names_in
 from compartment.spec.quantities import R0
 
-_STEP = 1e-5
-
 
 def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Function:
     """From the closed form if that holds in every direction from the point, and otherwise from ensembles."""
     model = found.model
 
+    def logarithms(points: Array) -> Array:
+        inputs = dict(zip(space.names, space.values(points).T, strict=True))
+        return np.log(ensemble_of(model, inputs, {"": (R0, False)}, threads=1, explain=False)[""])
+
     def numerically(point: Array) -> tuple[float, Array]:
-        steps = _STEP * np.eye(len(point))
-        lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
-        inputs = dict(zip(space.names, space.values(np.vstack([point, lows, highs])).T, strict=True))
-        logs = np.log(ensemble_of(model, inputs, {"": (R0, False)}, threads=1, explain=False)[""])
-        below, above = np.split(logs[1:], 2)
-        slopes = (above - below) / (highs - lows).diagonal()
-        return float(logs[0]) if np.isfinite(slopes).all() else np.nan, slopes
+        value, slopes = central_differences(logarithms, point)
+        return float(value) if np.isfinite(slopes).all() else np.nan, slopes
 
     formula, estimated = found.derivation.formula, tuple(map(name, space.names))
     if formula is None:

@@ -80,34 +80,34 @@ def sensitivity(
             Code.OPTION, f"There is no method '{method}'{suggest(method, METHODS)}", f"Choose {listing(METHODS, 'or')}."
         )
     expr, is_curve = parse_measure(model, quantity, curves_allowed=method == "prcc")
-    blank = Sensitivity(model, method, quantity, {})
     if method == "local":
-        result = _local(blank, expr)
+        result = _local(model, quantity, expr)
     elif method == "prcc":
-        result = rank_correlations(blank, expr, is_curve, 2000 if samples is None else samples, seed, **options)
+        result = rank_correlations(
+            model, quantity, expr, is_curve, 2000 if samples is None else samples, seed, **options
+        )
     else:
-        result = _sobol(blank, expr, 4096 if samples is None else samples, seed, **options)
+        result = _sobol(model, quantity, expr, 4096 if samples is None else samples, seed, **options)
     return replace(result, indices=dict(sorted(result.indices.items(), key=lambda item: -abs(np.nan_to_num(item[1])))))
 
 
-def _local(blank: Sensitivity, expr: Expr) -> Sensitivity:
+def _local(model: Model, quantity: str, expr: Expr) -> Sensitivity:
     from compartment.analysis.sensitivity.local import index_formulas, local_indices
 
-    measurer, problems = Measurer(blank.model), Problems()
+    measurer, problems = Measurer(model), Problems()
     indices = local_indices(measurer, expr, problems)
-    problems.extend(frozen_in(blank.model, expr))
-    return replace(
-        blank, indices=indices, formulas=index_formulas(measurer, expr, indices), problems=problems.in_order()
-    )
+    problems.extend(frozen_in(model, expr))
+    formulas = index_formulas(measurer, expr, indices)
+    return Sensitivity(model, "local", quantity, indices, problems.in_order(), formulas)
 
 
 def rank_correlations(
-    blank: Sensitivity, expr: Expr, is_curve: bool, samples: int, seed: int, **options: Any
+    model: Model, quantity: str, expr: Expr, is_curve: bool, samples: int, seed: int, **options: Any
 ) -> Sensitivity:
     from compartment.analysis.sampling import Uncertain, refuse_if_many_failed
     from compartment.analysis.sensitivity.prcc import PartialRanks
 
-    model, uncertain = blank.model, Uncertain(blank.model)
+    uncertain = Uncertain(model)
     values = uncertain.latin_hypercube(samples, seed, fewest=len(uncertain.varied) + 10)
     times = np.linspace(model.time.start, model.time.end, _TIMES)[1:] if is_curve else None
     runs = ensemble_of(model, values, {"": (expr, is_curve)}, times=times, **options)
@@ -119,8 +119,10 @@ def rank_correlations(
     if bent := [uncertain.varied[place] for place in ranks.not_monotone(-1)]:
         message = f"The response is not monotone in {listing(bent)}, so PRCC may understate its effect."
         problems += (Problem(Code.NOT_MONOTONE, message, "Use --method sobol."),)
-    return replace(
-        blank,
+    return Sensitivity(
+        model,
+        "prcc",
+        quantity,
         indices=_named(values, ranks.coefficients[:, -1]),
         intervals=_named(values, ranks.intervals()[:, -1]),
         p_values=_named(values, ranks.p_values()[:, -1]),
@@ -131,11 +133,11 @@ def rank_correlations(
     )
 
 
-def _sobol(blank: Sensitivity, expr: Expr, samples: int, seed: int, **options: Any) -> Sensitivity:
+def _sobol(model: Model, quantity: str, expr: Expr, samples: int, seed: int, **options: Any) -> Sensitivity:
     from compartment.analysis.sampling import MAX_SAMPLES, Uncertain, check_samples, refuse_if_many_failed
     from compartment.analysis.sensitivity.sobol import design, estimates
 
-    uncertain = Uncertain(blank.model)
+    uncertain = Uncertain(model)
     check_samples(samples, 16)
     # Sobol's points are balanced only in powers of two.
     samples, count = 1 << (samples - 1).bit_length(), len(uncertain.varied)
@@ -144,14 +146,16 @@ def _sobol(blank: Sensitivity, expr: Expr, samples: int, seed: int, **options: A
             Code.TOO_LARGE, f"{samples:,} samples of {count} parameters is too large a design.", "Take fewer."
         )
     values = uncertain.values(design(count, samples, seed))
-    runs = ensemble_of(blank.model, values, {"": (expr, False)}, **options)
+    runs = ensemble_of(model, values, {"": (expr, False)}, **options)
     whole = ~runs.failed.reshape(count + 2, samples).any(axis=0)
     refuse_if_many_failed(1 - whole.mean(), runs.problems)
     outputs = runs[""].reshape(count + 2, samples)[:, whole]
     _refuse_if_constant(outputs[0])
     first, total = estimates(outputs)
-    return replace(
-        blank,
+    return Sensitivity(
+        model,
+        "sobol",
+        quantity,
         indices=_named(values, total[0]),
         intervals=_named(values, total[1]),
         first_order=_named(values, first[0]),

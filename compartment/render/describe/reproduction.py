@@ -157,7 +157,8 @@ def _routes(result: ReproductionNumber, steps: Derivation) -> Iterator[Block]:
             rows += [[("  of which from ", name(c)), "", share, share] for c, share in route.by_source.items()]
     yield Heading("Routes of transmission")
     yield Table(["Loop", "Formula", "One turn", (R0, " alone")], rows)
-    if any(len(route.states) > 1 for route in routes):
+    fold = result.model.spec.namespace.strata.folded
+    if any(len(route.states) == len(set(map(fold, route.states))) == 2 for route in routes):
         yield Text(
             R0, " is per generation, and a bite or other passage to a new host counts as one. Authors who count ",
             "from person to person quote its square, here ", result.value**2, ", or a type reproduction number.",
