@@ -277,8 +277,10 @@ class _Parser:
     def label(self, function: str) -> Expr | None:
         """A scenario's or a flow's name, which may hold spaces and hyphens, or stand in quotes."""
         rest = self.text[self.next.offset :]
-        for label in self.vocabulary.labels.get(function, ()):
-            if match := re.match(rf"""(["']?){re.escape(label)}\1(?=\s*[,)])""", rest):
+        packed = rest.replace(" ", "").lstrip("\"'")
+        for label in (x for x in self.vocabulary.labels.get(function, ()) if packed.startswith(x.replace(" ", ""))):
+            spelled = r" *, *".join(map(re.escape, label.split(", ")))
+            if match := re.match(rf"""(["']?){spelled}\1(?=\s*[,)])""", rest):
                 expr, end = Expr("label", value=label), self.next.offset + match.end()
                 self.places.setdefault(expr, self.next)
                 while self.next.offset < end:

@@ -32,6 +32,7 @@ class Flow:
     name: str
     infection: bool | None
     position: Position
+    own_name: str
 
     @property
     def written_flux(self) -> Expr:
@@ -93,8 +94,11 @@ class System:
             )
         )
 
+    def named(self, flow_name: str) -> tuple[Flow, ...]:
+        return tuple(flow for flow in self.flows if flow_name in (flow.name, flow.own_name))
+
     def named_flux(self, flow_name: str) -> Expr:
-        return add(*(flow.flux for flow in self.flows if flow.name == flow_name))
+        return add(*(flow.flux for flow in self.named(flow_name)))
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -171,6 +175,7 @@ class System:
                 name=arrow.name,
                 infection=arrow.infection,
                 position=arrow.value.position or arrow.position,
+                own_name=arrow.own_name,
             )
             flows += [flow] * bool(changes)
         return flows

@@ -110,6 +110,7 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
     name = text_of(entry.name)
     if name and name not in namespace.flows:
         namespace.flows.append(name)
+    own_name = member(name, [label for _, label in namespace.bindings.values()]) if name and namespace.bindings else ""
     if bool(entry.rate) == bool(entry.flux):
         hint = "A rate is per member of the source; a flux is the whole flow."
         problems.add(Code.MISSING_KEY, "A flow needs either a rate or a flux.", hint, key.position)
@@ -129,4 +130,8 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
         hint = "Write {flux: ...} for a reaction, or part the sources with commas for a flow from each."
         raise InputError.of(Code.FLOW, "A rate is per member of one source, and this has more.", hint, key.position)
     infection = as_flag(entry.infection) if entry.infection else None
-    return [Arrow(ends, targets, formula, bool(ends and entry.rate), key.position, name, infection) for ends in starts]
+    namespace.stratum_flows.update([own_name] if own_name else ())
+    return [
+        Arrow(ends, targets, formula, bool(ends and entry.rate), key.position, name, infection, own_name)
+        for ends in starts
+    ]

@@ -28,7 +28,7 @@ def read_control(node: Node | None, namespace: Namespace, problems: Problems) ->
     for item in entry.subject_to.items if isinstance(entry.subject_to, Items) else filter(None, [entry.subject_to]):
         with problems.caught():
             caps += _caps(as_scalar(item, "a cap"), namespace, problems)
-    if entry.infections and entry.infections.text not in namespace.flows:
+    if entry.infections and entry.infections.text not in namespace.flow_names:
         problems.extend([namespace.unknown(entry.infections, namespace.flows, "flow named")])
     running, final = (namespace.formula(scalar, problems) for scalar in (entry.minimize, entry.at_end))
     cost = namespace.formula(entry.cost, problems) if entry.cost else None

@@ -11,7 +11,7 @@ from compartment.spec.records import Event, Formula
 from compartment.spec.schema import EventEntry
 from compartment.spec.shapes import as_flag, as_scalar, entries, section, text_of
 from compartment.spec.source import Scalar
-from compartment.spec.strata import StratumError, member, split_member
+from compartment.spec.strata import PastTheEndError, StratumError, member, split_member
 from compartment.spec.yaml_tree import Items, Node, Table
 
 _FORMS = "Write {at: 30, set: {...}}, {at: 30, every: 7, set: {...}} or {when: I > 100, set: {...}}."
@@ -63,7 +63,10 @@ def _changes(table: Table | None, namespace: Namespace, problems: Problems) -> d
             except StratumError as error:
                 raise InputError.of(Code.STRATUM, error.cause, error.mend, key.position) from None
             for bindings in scopes:
-                target = namespace.at(bindings).lookup(word, Kind.PARAMETER, Kind.COMPARTMENT)
+                try:
+                    target = namespace.at(bindings).lookup(word, Kind.PARAMETER, Kind.COMPARTMENT)
+                except PastTheEndError:
+                    continue
                 if target in changes:
                     raise InputError.of(Code.DUPLICATE_KEY, f"{target} is set twice.", "Keep one.", key.position)
                 changes[target] = namespace.at(bindings, target).formula(as_scalar(node, key.text), problems)

@@ -53,7 +53,7 @@ def _observation(key: Scalar, node: Node, namespace: Namespace, problems: Proble
         raise InputError.of(Code.BAD_VALUE, message, f"Write {listing(NOISES, 'or')}.", entry.noise.position)
     calls = ("new", "total")
     vocabulary = replace(
-        namespace.vocabulary(), calls=dict.fromkeys(calls, (1, 1)), labels=dict.fromkeys(calls, namespace.flows)
+        namespace.vocabulary(), calls=dict.fromkeys(calls, (1, 1)), labels=dict.fromkeys(calls, namespace.flow_names)
     )
     formula = namespace.formula(entry.model, problems, vocabulary=vocabulary)
     if any(inner.op == "call" for node in walk([formula.expr]) if node.op == "call" for inner in walk(node.args)):

@@ -36,6 +36,7 @@ class Namespace:
     kinds: dict[str, Kind] = field(default_factory=dict)
     positions: dict[str, Position] = field(default_factory=dict)
     flows: list[str] = field(default_factory=list)
+    stratum_flows: set[str] = field(default_factory=set)
     scenarios: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)
     # Definitions that use parameters only.
@@ -46,6 +47,11 @@ class Namespace:
     own: str = ""
     # While the spec is read: the terms of all its sums.
     summed: list[int] = field(default_factory=lambda: [0])
+
+    @property
+    def flow_names(self) -> list[str]:
+        """What ``total`` and ``new`` can count."""
+        return [*self.flows, *self.stratum_flows]
 
     def at(self, bindings: Bindings, own: str = "") -> Namespace:
         """The same names, seen from one stratum."""
@@ -66,6 +72,10 @@ class Namespace:
         try:
             return self.strata.resolve(family, parts, {**self.bindings, **summed})
         except StratumError as error:
+            if family in self.flows:
+                known = listing(sorted(text for text in self.stratum_flows if self.strata.folded(text) == family))
+                hint = f"In total(...) or new(...), write {family}" + f", or one of {known}" * bool(known) + "."
+                raise ParseError(token, f"This is no stratum of the flow {family}.", hint) from None
             raise ParseError(token, error.cause, error.mend) from None
 
     def picked(self, word: Scalar) -> str:

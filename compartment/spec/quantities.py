@@ -47,7 +47,7 @@ def read_quantity(namespace: Namespace, scalar: Scalar, problems: Problems) -> F
     vocabulary = replace(
         namespace.vocabulary(),
         calls={call: (len(slots), len(slots)) for call, slots in SIGNATURES.items()},
-        labels={"total": namespace.flows, "under": [*namespace.scenarios, BASELINE]},
+        labels={"total": namespace.flow_names, "under": [*namespace.scenarios, BASELINE]},
     )
     parsed = namespace.parse(scalar, problems, vocabulary)
     checker = _Checker(namespace, scalar, parsed)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from compartment.spec.records import Compartment, Definition, Formula, Parameter
 from compartment.spec.schema import FORMAT, CompartmentEntry, Document, TimeEntry
 from compartment.spec.shapes import as_names, as_scalar, as_table, entries, section, text_of
 from compartment.spec.source import Scalar
-from compartment.spec.strata import split_member
+from compartment.spec.strata import PastTheEndError, split_member
 from compartment.spec.yaml_tree import Node, Table, read_tree
 
 MAX_ROWS = 1_000_000
@@ -155,7 +156,7 @@ class _Reader:
             if not words:
                 raise InputError.of(Code.MISSING_KEY, f"Nothing is listed for {what}.", "", node.position)
             for word in words:
-                with self.problems.caught():
+                with self.problems.caught(), contextlib.suppress(PastTheEndError):
                     name = scope.lookup(word, Kind.COMPARTMENT, Kind.POPULATION)
                     members += scope.strata.within(name, scope.bindings)
         return members

@@ -71,6 +71,8 @@ class Arrow:
     position: Position
     name: str = ""
     infection: bool | None = None
+    # In a stratum it has a second name, such as onset[young].
+    own_name: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -39,6 +40,21 @@ def member(family: str, labels: Sequence[str]) -> str:
     return f"{family}[{', '.join(labels)}]"
 
 
+def _variable(index: str) -> str:
+    return shifted[1] if (shifted := _SHIFTED.fullmatch(index)) else index
+
+
+def _told_apart(indices: Sequence[str], axes: Sequence[str]) -> list[str]:
+    """An axis that stands twice is two indices: in ``C[age, age]``, the second is ``age_2``."""
+    found, seen = [], Counter[str]()
+    for index, axis in zip(indices, axes, strict=True):
+        if _variable(index) == axis:
+            seen[axis] += 1
+            index = index.replace(axis, f"{axis}_{seen[axis]}", 1) if seen[axis] > 1 else index
+        found.append(index)
+    return found
+
+
 @dataclass
 class Strata:
     axes: dict[str, tuple[str, ...]] = field(default_factory=dict)
@@ -50,38 +66,37 @@ class Strata:
     def members(self, family: str) -> Iterator[tuple[str, tuple[str, ...], Bindings]]:
         """Each member's name and labels, and what the axes stand for in its own formula."""
         axes = self.families[family]
+        indices = _told_apart(axes, axes)
         for labels in product(*(self.axes[axis] for axis in axes)):
-            yield (
-                member(family, labels),
-                labels,
-                {a: (a, label) for a, label in zip(axes[::-1], labels[::-1], strict=True)},
-            )
+            yield member(family, labels), labels, dict(zip(indices, zip(axes, labels, strict=True), strict=True))
 
     def within(self, name: str, bindings: Bindings) -> list[str]:
         """In ``N[age]: [S, I]``, S means its members of that age."""
         if name not in self.families or not bindings:
             return [name]
         axes = self.families[name]
-        choices = [
-            (bindings[axis][1],) if axis in bindings and axes.index(axis) == place else self.axes[axis]
-            for place, axis in enumerate(axes)
-        ]
+        indices = zip(_told_apart(axes, axes), axes, strict=True)
+        choices = [(bindings[index][1],) if index in bindings else self.axes[axis] for index, axis in indices]
         return [member(name, labels) for labels in product(*choices)]
 
     def resolve(self, family: str, indices: Sequence[str], bindings: Bindings) -> str:
         axes = self._axes_of(family, indices)
-        return member(family, [self._label(axis, index, bindings) for axis, index in zip(axes, indices, strict=True)])
+        labels = []
+        for axis, index, apart in zip(axes, indices, _told_apart(indices, axes), strict=True):
+            # Where only one index runs over the axis, C[age, age] is the diagonal.
+            labels.append(self._label(axis, apart if _variable(apart) in bindings else index, bindings))
+        return member(family, labels)
 
     def variables(self, text: str) -> dict[str, str]:
         """In one end of a flow, the indices that run over an axis. A family with no brackets has all of its own."""
         family, indices = split_member(text)
-        if indices is None:
-            return {axis: axis for axis in self.families.get(family, ())}
-        found = {}
-        for axis, index in zip(self._axes_of(family, indices), indices, strict=True):
-            variable = shifted[1] if (shifted := _SHIFTED.fullmatch(index)) else index
+        axes = self.families.get(family, ()) if indices is None else self._axes_of(family, indices)
+        found, own = {}, dict(zip(_told_apart(axes, axes), axes, strict=True))
+        for axis, index in zip(axes, _told_apart(indices or axes, axes), strict=True):
+            variable = _variable(index)
             # Only a single letter may be a new index, so that a misspelt label is never taken for one.
-            if index not in self.axes[axis] and (variable == axis or (len(variable) == 1 and variable.isalpha())):
+            is_index = own.get(variable) == axis or (len(variable) == 1 and variable.isalpha())
+            if is_index and index not in self.axes[axis]:
                 found[variable] = axis
         return found
 

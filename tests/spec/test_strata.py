@@ -143,3 +143,63 @@ def test_sixteen_ages_from_a_published_matrix():
         strata=f"{{age: [{', '.join(table[0, 1:])}]}}",
     )
     assert cm.measure(model, "R0") == pytest.approx(0.1 * np.abs(np.linalg.eigvals(table[1:, 1:].astype(float))).max())
+
+
+HOME = np.array([[1.0, 14], [12, 2]])
+
+
+def mixing(parameters, **more):
+    return build(
+        "S[a]: 100, I[a]: 1",
+        "w[a]: {x: 2, y: 3}, H[a, a]: {x: {x: 1, y: 14}, y: {x: 12, y: 2}}, " + parameters,
+        *("S -> I: {rate: f, name: onset}", "I ->: 0.2"),
+        strata="{a: [x, y]}",
+        forces="{f[a]: 'sum(C[a, j]*I[j] for j in a)/1e4'}",
+        **more,
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("H/2", HOME / 2),
+        ("H[a, a] + 1", HOME + 1),
+        ("H[a_2, a]", HOME.T),
+        ("w[a]*w[a_2]^2", np.outer([2, 3], [4, 9])),
+        ("sum(H[a, j]*H[j, a_2] for j in a)", HOME @ HOME),
+    ],
+)
+def test_a_matrix_is_defined_entry_by_entry(formula, expected):
+    model = mixing(f"C[a, a]: '{formula}'")
+    assert [model.parameters[f"C[{i}, {j}]"] for i in "xy" for j in "xy"] == expected.ravel().tolist()
+
+
+@pytest.mark.parametrize("change", ["C: C/2", "'C[a, a]': 'C[a, a]/2'", "C: H/2"])
+def test_events_and_scenarios_set_a_whole_matrix(change):
+    model = mixing("C[a, a]: H", scenarios=f"{{half: {{{change}}}}}")
+    evented = mixing("C[a, a]: H", events=f"[{{at: 0, set: {{{change}}}}}]")
+    expected = cm.measure(mixing("C[a, a]: H/2"), "total(onset)")
+    assert [cm.measure(m, "total(onset)") for m in (model.scenario("half"), evented)] == pytest.approx([expected] * 2)
+
+
+def test_compartments_with_an_axis_twice_all_flow():
+    model = build("X[p, p]: 1", "k: 1", "X ->: k", strata="{p: [u, v]}", populations="{N[p, p]: [X], M[p]: [X]}")
+    assert [cm.measure(model, f"at({x}, 1)") for x in ("X", "N[u, v]", "M[u]")] == pytest.approx([4, 1, 2] / np.exp(1))
+
+
+def test_one_stratum_of_a_named_flow():
+    model = mixing("C[a, a]: H")
+    assert cm.measure(model, "total(onset[y])") == pytest.approx(100 - cm.measure(model, "final(S[y])"))
+    with pytest.raises(cm.InputError, match=r"one of onset\[x\] and onset\[y\]"):
+        cm.measure(model, "total(onset[z])")
+
+
+def test_ageing_as_an_event_skips_the_last_label():
+    events = "[{at: 1, set: {'X[a+1]': 'X[a]', 'X[x]': 0}}]"
+    model = build("X[a]: {x: 1, y: 2, z: 3}", "k: 0", "X ->: k", strata="{a: [x, y, z]}", events=events)
+    assert [cm.measure(model, f"final(X[{label}])") for label in "xyz"] == [0, 1, 2]
+
+
+def test_a_folded_diagram_keeps_a_label_that_does_not_vary():
+    model = build("X[a, p]: 1", "k: 1", "-> X[x, p]: k*X[y, p]", strata="{a: [x, y], p: [u, v]}")
+    assert "X<SUB>y,p</SUB>" in cm.diagram(model).as_bytes("dot").decode()
