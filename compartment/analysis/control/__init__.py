@@ -107,4 +107,5 @@ def _strategy(names: tuple[str, ...], outcome: Outcome, remark: str = "") -> Str
     if not math.isfinite(outcome.objective):
         return Strategy(names, remark="the run fails")
     infections = None if problem.infections is ZERO else outcome.total(problem.infections)
-    return Strategy(names, outcome.objective, outcome.total(problem.cost), infections, remark=remark)
+    cost = None if problem.cost is None else outcome.total(problem.cost)
+    return Strategy(names, outcome.objective, cost, infections, remark=remark)

@@ -11,7 +11,7 @@ from compartment.expression.algebra import add, multiply, negate, substitute
 from compartment.expression.calculus import derivative, gradients, is_affine
 from compartment.expression.intervals import enclose
 from compartment.expression.symbolic import NotExpressibleError, to_sympy
-from compartment.expression.tree import KINKS, ZERO, Expr, dependents, fold, name, number, walk
+from compartment.expression.tree import KINKS, ONE, ZERO, Expr, dependents, fold, name, number, walk
 
 _MAX_TIDIED = 300
 
@@ -109,7 +109,8 @@ class _Deriver:
             if all(bend is ZERO for bend in bends):
                 linear.append(u.value)
             elif all(bend is ZERO for bend in bends[1:]) and enclose(bends[:1], problem.box)[0][0] > 0:
-                level = Expr("mul", (self._slope(substitute(own, {u: ZERO}), -1), Expr("inv", (self._tidy(bends[0]),))))
+                level, bend = self._slope(substitute(own, {u: ZERO}), -1), self._tidy(bends[0])
+                level = level if bend is ONE else Expr("mul", (level, Expr("inv", (bend,))))
                 formulas[u.value] = Expr("min", (number(high), Expr("max", (number(low), level))))
         return Derivation(hamiltonian, adjoints, ends, slopes, formulas, tuple(linear), self.multipliers, self._jumps())
 

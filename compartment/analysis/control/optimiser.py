@@ -94,7 +94,7 @@ class Optimiser:
             collocation, outcome = following, found if found.trajectory.finished else outcome
         if not solution.converged or not found.trajectory.finished:
             message = f"The optimiser did not converge ({solution.status.replace('_', ' ').lower()})."
-            hint = "Try a shorter run with --until. If the model has where, min or max of compartments, smooth them."
+            hint = "Try a shorter run with --until. Smooth any where, min or max of compartments, and any root of zero."
             raise NoAnswerError.of(Code.NO_CONTROL, message, hint, self.problem.plan.position)
         self.collocation = self.collocation or collocation
         return optimum

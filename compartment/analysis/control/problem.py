@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from compartment.analysis.control.schedule import Schedule
-from compartment.expression.algebra import add, substitute, subtract
+from compartment.analysis.control.spending import off_levels, spending
+from compartment.expression.algebra import add, substitute
 from compartment.expression.curve import Curve
-from compartment.expression.numeric import Array, evaluate
-from compartment.expression.tree import TIME, ZERO, Expr, name, names_in, number
+from compartment.expression.numeric import Array
+from compartment.expression.tree import TIME, Expr, name, names_in, number
 from compartment.model.model import Model
 from compartment.model.system import System
 from compartment.problems import Code, InputError, listing
@@ -38,13 +39,13 @@ class ControlProblem:
         self.moving = steps | dict(zip(self.followers, substitute(list(self.followers.values()), steps), strict=True))
         self.derivatives = tuple(substitute(system.derivatives, self.moving))
         self.running, self.final = self.written_out(plan.running.expr), self.written_out(plan.final.expr)
-        self.off = self._off()
         self.excesses = tuple(self.written_out(cap.excess) for cap in plan.caps)
         if used := [key for key in self.names if key in names_in(self.final)]:
             message = f"The cost at the end cannot use the control {used[0]}, which has no effect in one moment."
             raise InputError.of(Code.MISPLACED_NAME, message, "Move it to minimize.", plan.final.position)
-        self.cost = self.written_out(plan.cost.expr) if plan.cost else self._cost_of_the_controls()
         self.infections, self.counted = self._infections()
+        self.off = off_levels(self)
+        self.cost = self.written_out(plan.cost.expr) if plan.cost else spending(self)
 
     @property
     def box(self) -> dict[Expr, tuple[float, float]]:
@@ -55,18 +56,6 @@ class ControlProblem:
         }
         bounds |= dict.fromkeys(model.system.states, (1e-30, 1e30))
         return bounds | dict(zip(self.controls, self.plan.bounds.values(), strict=True))
-
-    def _off(self) -> Array:
-        """Of the level nearest zero, the spec's value and the bounds: the first that itself costs least."""
-        model, nearest = self.model, np.clip(0.0, self.low, self.high)
-        (own,) = substitute([self.running], dict.fromkeys(model.system.states, ZERO))
-        values, off = model.values() | dict(zip(self.controls, nearest, strict=True)), nearest.copy()
-        for place, control in enumerate(self.controls):
-            low, high = self.low[place], self.high[place]
-            levels = np.array([nearest[place], np.clip(model.parameters[control.value], low, high), low, high])
-            costs = np.nan_to_num(evaluate([own], values | {control: levels})[0])
-            off[place] = levels[np.argmin(costs)]
-        return off
 
     def written_out(self, expr: Expr) -> Expr:
         return substitute([self.model.system.inline(expr)], self.moving)[0]
@@ -85,11 +74,6 @@ class ControlProblem:
         for _ in followers:
             followers = dict(zip(followers, substitute(list(followers.values()), followers), strict=True))
         return followers
-
-    def _cost_of_the_controls(self) -> Expr:
-        """The part of the running cost that is gone when they are off."""
-        off = {control: number(float(level)) for control, level in zip(self.controls, self.off, strict=True)}
-        return subtract(self.running, substitute([self.running], off)[0])
 
     def _infections(self) -> tuple[Expr, str]:
         """Unless a flow is named: those in the first infected population, since people and vectors do not add up."""

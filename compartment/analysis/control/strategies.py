@@ -40,6 +40,7 @@ def ranked(strategies: Sequence[Strategy]) -> tuple[Strategy, ...]:
         for s in usable
         if base is not None and s.infections is not None and s.cost is not None
     }
+    averted = {s: base - s.infections for s in usable if base is not None and s.infections is not None}
     noise = 1e-7 * max(abs(base or 0), 1e-300)
     remarks: dict[Strategy, str] = {}
     front: list[Strategy] = []
@@ -49,14 +50,16 @@ def ranked(strategies: Sequence[Strategy]) -> tuple[Strategy, ...]:
 
     for strategy in sorted(points, key=lambda s: (points[s][1], -points[s][0])):
         if front and points[strategy][0] <= points[front[-1]][0] + noise:
-            remarks[strategy] = "dominated: another averts as much for less"
-            continue
+            if not front[-1].remark:
+                remarks[strategy] = "dominated: another averts as much for less"
+                continue
+            # Doing nothing breaks a cap, and so it is no better choice.
+            front.pop()
         while len(front) > 1 and ratio(front[-2], front[-1]) > ratio(front[-1], strategy):
             remarks[front.pop()] = "dominated: a larger one averts more at a lower ratio"
         front.append(strategy)
     icers = {dearer: ratio(cheaper, dearer) for cheaper, dearer in pairwise(front)}
     found = [
-        replace(s, averted=points[s][0], icer=icers.get(s), remark=s.remark or remarks.get(s, "")) if s in points else s
-        for s in strategies
+        replace(s, averted=averted.get(s), icer=icers.get(s), remark=s.remark or remarks.get(s, "")) for s in strategies
     ]
     return tuple(sorted(found, key=lambda s: (s.averted is None, s.averted or 0)))

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from compartment.analysis.control import Control
 from compartment.expression.algebra import add
-from compartment.expression.tree import ZERO, name, names_in
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, ddt, names
+from compartment.expression.tree import ZERO, Expr, name, names_in
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, ddt, names, rounded, separated
 from compartment.render.describe.model import title, without_empty_columns
 
 _MAX_SHOWN = 40
@@ -75,6 +75,14 @@ def body(result: Control) -> Iterator[Block]:
         rows.append([tuple(names(strategy.controls)), *cells, strategy.remark])
     yield without_empty_columns(["Controls", "Objective", "Cost", "Infections", "Averted", "ICER", "Remark"], rows)
     problem = result.problem
-    cost = "as the spec gives it" if problem.plan.cost else "the part of the objective that the controls themselves add"
+    off = [Expr("eq", (control, rounded(level))) for control, level in zip(problem.controls, problem.off, strict=True)]
+    yield Text("A control that is not used stays at ", *separated(off[:_MAX_SHOWN]), ".")
+    cost = (
+        "as the spec gives it"
+        if problem.plan.cost
+        else "what the controls add to the terms of the objective that they raise"
+    )
+    if problem.cost is None:
+        cost = "undecided, since the controls both raise and lower a term of the objective; state it with cost"
     counted = f" Infections are those of {problem.counted}." if problem.counted else ""
     yield Text(f"Cost is {cost}.{counted} The ICER is the extra cost of each further infection averted.")
