@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import re
-from collections import Counter
 
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr, number
 from compartment.model.loading import loads
 from compartment.model.model import Model
-from compartment.problems import Code, CompartError, InputError
+from compartment.problems import Code, CompartError, InputError, Position
 
 _SECTION = re.compile(r"^equations\s*:.*\n(?:(?:[ \t}].*)?\n|#.*\n(?=[ \t]))*", re.MULTILINE)
 
@@ -35,25 +35,49 @@ def as_flows(model: Model) -> str:
     )
 
 
-def with_values_written(model: Model) -> str:
-    """The text of the spec with the model's changed values in it.
+def without_a_place(model: Model) -> list[str]:
+    """The changed values that the spec's text cannot hold where they stand, as those in a file."""
+    return list(_placed(model)[1])
 
-    One that has no place of its own, as in a file or shared among strata, goes into a scenario named fitted.
-    """
-    spec = model.spec
-    written = spec.settings
+
+def _placed(model: Model) -> tuple[dict[Position, str], dict[str, str]]:
+    """The new text at each place, and the values that are left over. One value for all strata is spelled out."""
+    spec, written, strata = model.spec, model.spec.settings, model.spec.namespace.strata
     changed = {key: _shown(formula.expr) for key, formula in model.settings.items() if formula is not written[key]}
-    uses = Counter(formula.position for formula in written.values())
-    places = {key: at for key in changed if (at := written[key].position) and at.file == spec.file and uses[at] == 1}
-    places = {key: at for key, at in places.items() if at.column + at.length <= len(at.text) + 1}
+    sharing: dict[Position | None, list[str]] = {}
+    for key, formula in written.items():
+        sharing.setdefault(formula.position, []).append(key)
+    texts = {}
+    for at, keys in sharing.items():
+        if not at or at.file != spec.file or at.column + at.length > len(at.text) + 1 or not changed.keys() & keys:
+            continue
+        family = strata.folded(keys[0])
+        if len(keys) == 1:
+            texts[at] = changed.pop(keys[0])
+        elif family in strata.families and keys == [text for text, _, _ in strata.members(family)]:
+            values = [
+                changed.pop(key, "") or json.dumps(as_text(written[key].expr), ensure_ascii=False) for key in keys
+            ]
+            for axis in reversed(strata.families[family]):
+                labels = [x if x.isidentifier() else f'"{x}"' for x in strata.axes[axis]]
+                rows = (values[n : n + len(labels)] for n in range(0, len(values), len(labels)))
+                values = ["{" + ", ".join(map("{}: {}".format, labels, row)) + "}" for row in rows]
+            texts[at] = values[0]
+    return texts, changed
+
+
+def with_values_written(model: Model) -> str:
+    """The text of the spec with the model's changed values in it. Those left over go into a scenario named fitted."""
+    spec, (texts, rest) = model.spec, _placed(model)
     lines = spec.text.split("\n")
-    for at in places.values():
+    for at in texts:
         # As the reader saw the line, with its slips mended.
         lines[at.line - 1] = at.text
-    for key, at in sorted(places.items(), key=lambda item: -item[1].column):
-        line = lines[at.line - 1]
-        lines[at.line - 1] = line[: at.column - 1] + changed[key] + line[at.column - 1 + at.length :]
-    if rest := {key: value for key, value in changed.items() if key not in places}:
+    for at in sorted(texts, key=lambda at: -at.column):
+        line, begin, end = lines[at.line - 1], at.column - 1, at.column - 1 + at.length
+        is_quoted = line[begin - 1 : begin] == line[end : end + 1] in ("'", '"')
+        lines[at.line - 1] = line[: begin - is_quoted] + texts[at] + line[end + is_quoted :]
+    if rest:
         scenario = f"fitted: {{{', '.join(f'{key}: {value}' for key, value in rest.items())}}}"
         note = "# These values have no place of their own above. Use them with --scenario fitted."
         lines += ["", note, *(f"{'# ' * bool(spec.scenarios)}{line}" for line in ("scenarios:", f"  {scenario}")), ""]

@@ -85,16 +85,20 @@ class TimeSeries:
 
     def time_place(self, others: Sequence[int] = ()) -> int:
         """Of the columns that are not ``others``: one headed time, else one of dates, else one named like a time."""
-
-        def rank(place: int) -> tuple[bool, ...]:
-            words = {word.removesuffix("s") or word for word in _key(self.header[place].text).split()}
-            dated = any(readings(cell.text) for cell in self.cells(place)[:5])
-            return words in ({"time"}, {"t"}), dated, bool(words & _TIME_WORDS), bool(words)
-
         places = [place for place in range(len(self.header)) if place not in others]
         if not places:
             raise InputError.of(Code.TABLE, "The table has no column of times.", "Add one.", self.header[0].position)
-        return max(places, key=rank)
+        return max(places, key=self._rank)
+
+    def like_times(self, chosen: int, others: Sequence[int]) -> list[str]:
+        """The headings of the columns that have as good a claim to hold the times."""
+        places = (place for place in range(len(self.header)) if place != chosen and place not in others)
+        return [self.header[place].text for place in places if self._rank(place) == self._rank(chosen)]
+
+    def _rank(self, place: int) -> tuple[bool, ...]:
+        words = {word.removesuffix("s") or word for word in _key(self.header[place].text).split()}
+        dated = any(readings(cell.text) for cell in self.cells(place)[:5])
+        return words in ({"time"}, {"t"}), dated, bool(words & _TIME_WORDS), bool(words)
 
     def moments(self, place: int, order: str | None, option: str) -> list[float] | list[datetime]:
         """Each row's time or date. One that is given twice is an error."""
@@ -116,7 +120,10 @@ class TimeSeries:
                 raise InputError.of(Code.TABLE, "This row has no time.", "Add it, or delete the row.", cell.position)
             if seen.setdefault(moment, cell) is not cell:
                 message = f"{cell.text} is given twice, in rows {seen[moment].position.line} and {cell.position.line}."
-                raise InputError.of(Code.TABLE, message, "Add the two rows up, or delete one.", cell.position)
+                hint = "Add the two rows up, or delete one."
+                if rivals := self.like_times(place, ()) if any(self._rank(place)[:3]) else ():
+                    hint += f" If {listing(rivals, 'or')} holds part of the time, join them in one column, as 2020-W45."
+                raise InputError.of(Code.TABLE, message, hint, cell.position)
         return found
 
 

@@ -10,6 +10,7 @@ from helpers import DATA, ROOT, build, codes, compart, compart_json, errors, nee
 from scipy import stats
 
 import compartment as cm
+from compartment.model.rewriting import with_values_written
 
 SCHOOL = (ROOT / "specs/boarding_school.yaml").read_text()
 COUNTS = ROOT / "specs/boarding_school.csv"
@@ -98,9 +99,9 @@ def test_two_series_an_initial_value_and_an_event():
 def test_a_product_an_idle_value_and_a_bound_are_reported():
     data = frame(range(1, 9), [3, 9, 11, 17, 19, 22, 30, 31])
     found = cm.fit(line("poisson", "{b: [0.1, 50], c: [0.1, 50]}", "c*total(gain)"), data, starts=3)
-    assert (
-        "cannot tell b and c apart, so they are not identifiable: only b*c is determined" in found.problems[0].message
-    )
+    total, product = (problem.message for problem in found.problems)
+    assert "is a running total" in total
+    assert "cannot tell b and c apart, so they are not identifiable: only b*c is determined" in product
     assert found.estimates["b"] * found.estimates["c"] == pytest.approx(142 / 36)
     found = cm.fit(line("poisson", "{b: [0.1, 2], c: [0.1, 50]}"), data, starts=3)
     assert [p.message for p in found.problems if p.code in ("W507", "W508")] == [
@@ -157,3 +158,47 @@ def test_a_heading_in_another_unit_and_a_running_total_are_questioned():
     found = cm.fit(line("poisson", "{b: [0.1, 50]}", "new(gain)", time="{unit: day}"), data, starts=2)
     messages = " ".join(problem.message for problem in found.problems)
     assert "headed week" in messages and "running total" in messages
+
+
+def messages(found):
+    return " ".join(problem.message for problem in found.problems)
+
+
+def test_two_rates_that_can_be_swapped_are_named():
+    fit = "{estimate: {E: [1, 5000], s: [0.01, 5], g: [0.01, 5]}, observe: {y: I}}"
+    model, times = build("E: 100, I: 0", "s: 0.5, g: 0.2", "E -> I: s", "I ->: g", fit=fit), np.arange(1.0, 13)
+    values = 120 * (np.exp(-0.15 * times) - np.exp(-0.8 * times)) + np.random.default_rng(0).normal(0, 0.5, 12)
+    found = cm.fit(model, frame(times, values))
+    assert f"s = {found.estimates['g']:.5g} and g = {found.estimates['s']:.5g}, fits as well" in messages(found)
+
+
+def test_an_interval_that_another_range_cuts_short_is_marked():
+    times = np.arange(12.0)
+    values = 20 + 2 * times + np.random.default_rng(0).normal(0, 2, 12)
+    intercept = stats.linregress(times, values).intercept
+    found = cm.fit(line("normal", f"{{a: [1, {intercept + 0.3}], b: [-5, 50]}}"), frame(times, values), starts=3)
+    assert found.open["b"] == (True, False)
+    assert "lower end of the interval of b would move if a had a wider range" in messages(found)
+
+
+def test_weekly_reports_that_turn_daily():
+    times = np.array([7, 14, 21, 28, *range(29, 40)])
+    model = line("poisson", "{b: [0.1, 50]}", "new(gain)")
+    found = cm.fit(model, frame(times, 3 * np.diff(times, prepend=0)), starts=2)
+    assert found.estimates["b"] == pytest.approx(3)
+    assert "intervals of 1 and 7" in messages(found)
+
+
+def test_the_column_of_times_is_named_and_questioned():
+    data = pd.DataFrame({"id": [1, 2, 3, 4], "dpi": [2, 4, 6, 8], "y": [3, 5, 7, 10]})
+    assert "from the column id, and not from dpi" in messages(cm.fit(line("normal"), data, starts=2))
+    with pytest.raises(cm.InputError, match="long after the run's end"):
+        cm.fit(line("normal"), frame([202045, 202046, 202047], [1, 2, 3]))
+
+
+@pytest.mark.parametrize("written", ["0.2", "'0.2'", "{value: 0.2, unit: 1/day}"])
+def test_estimates_for_each_stratum_are_written_into_the_spec(written):
+    model = build("X[a]: 1", f"b[a, p]: {written}", "X ->: b[a, u]", strata="{a: [0-4, 5+], p: [u, v]}")
+    changed = model.with_values({"b[5+, u]": 0.7, "X[0-4]": 3})
+    again = cm.loads(with_values_written(changed))
+    assert (again.parameters, again.initial_state.tolist(), again.scenarios) == (changed.parameters, [3, 1], ())

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from compartment.analysis.fit.caveats import SAME_OPTIMUM, confounded, open_values, shortfalls
+from compartment.analysis.fit.caveats import SAME_OPTIMUM, confounded, open_values, rival_of, shortfalls, two_optima
 from compartment.analysis.fit.curves import Curve, fitted_curves
 from compartment.analysis.fit.data import Reading, read_data
 from compartment.analysis.fit.prediction import Predictor
-from compartment.analysis.fit.profiles import BetterOptimumError, End, Profiles
+from compartment.analysis.fit.profiles import BetterOptimumError, End, Profiles, cut
 from compartment.analysis.fit.search import Likelihood, Optimum
 from compartment.analysis.fit.space import Space
 from compartment.analysis.fit.threshold import log_threshold
 from compartment.analysis.reproduction import reproduction_number
 from compartment.expression.numeric import Array
 from compartment.model.model import Model
-from compartment.model.rewriting import with_values_written
-from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems
+from compartment.model.rewriting import with_values_written, without_a_place
+from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems, listing
 from compartment.progress import progress
 from compartment.result import PlottableResult
 
@@ -58,6 +58,7 @@ class Fit(PlottableResult):
     log_likelihood: float
     aic: float
     series: Mapping[str, Observed]
+    time_column: str
     start_date: datetime | None
     converged: bool
     problems: tuple[Problem, ...]
@@ -104,7 +105,7 @@ def fit(
     starts = 8 + 4 * len(space.names) if starts is None else starts
     if not 1 <= starts <= MAX_STARTS:
         raise InputError.of(Code.OPTION, f"The number of starts must be from 1 to {MAX_STARTS:,}.")
-    series, zero = read_data(model, plan, data, Reading(time, dates, start, sheet, columns), problems)
+    series, timing = read_data(model, plan, data, Reading(time, dates, start, sheet, columns), problems)
     likelihood = Likelihood(Predictor(model, space, series))
     free = len(space.names) + sum(bool(law.spread) for law in likelihood.laws)
     if (count := sum(len(s.values) for s in series)) < free:
@@ -116,15 +117,23 @@ def fit(
         best = optima[0]
         groups = confounded(likelihood, best)
         problems.extend(open_values(groups, ends, dict(zip(space.names, best.point, strict=True))))
+        reached = [optimum for optimum in optima if optimum.cost < best.cost + SAME_OPTIMUM]
+        if not groups and (rival := rival_of(likelihood, optima, cut(likelihood))):
+            problems.extend([two_optima(likelihood, best, rival)])
+            reached = [x for x in reached if math.dist(x.point, best.point) < math.dist(x.point, rival.point)]
         problems.extend(shortfalls(likelihood, optima, starts))
         residuals = likelihood.residuals(best.point, best.spreads)[0]
     sides = [space.by_name(np.array([ends[key][side].place for key in space.names])) for side in (0, 1)]
     estimates = space.by_name(best.point)
+    fitted = model.with_values(estimates)
+    if unplaced := without_a_place(fitted):
+        message = f"The fitted spec has no place of its own for {listing(unplaced)}, and holds it in a scenario."
+        problems.add(Code.FIT_CAVEAT, message, "Use that spec with --scenario fitted; see its last lines.")
     return Fit(
-        model=model.with_values(estimates),
+        model=fitted,
         estimates=estimates,
         intervals={key: (sides[0][key], sides[1][key]) if key in estimates else _exp(ends[key]) for key in ends},
-        open={key: (not low.reached, not high.reached) for key, (low, high) in ends.items()},
+        open={key: (low.is_open, high.is_open) for key, (low, high) in ends.items()},
         R0=R0,
         log_likelihood=-best.cost,
         aic=2 * (best.cost + free),
@@ -140,11 +149,12 @@ def fit(
             )
             for s, law, part, x in zip(series, likelihood.laws, likelihood.parts, best.spreads, strict=True)
         },
-        start_date=zero,
+        time_column=timing.column,
+        start_date=timing.zero,
         converged=best.converged,
         problems=problems.in_order(),
         starts=starts,
-        agreeing=min(starts, sum(optimum.cost < best.cost + SAME_OPTIMUM for optimum in optima)),
+        agreeing=min(starts, len(reached)),
         likelihood=likelihood,
         best=best,
     )

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from scipy import stats
 
-from compartment.analysis.fit.profiles import End
+from compartment.analysis.fit.profiles import ON_A_BOUND, End
 from compartment.analysis.fit.search import Likelihood, Optimum
 from compartment.expression.algebra import invert, multiply, power
 from compartment.expression.numeric import Array
@@ -18,8 +18,8 @@ from compartment.expression.tree import name, number
 from compartment.problems import Code, Problem, listing
 
 _NO_EFFECT = 1e-6
-_ON_A_BOUND = 1e-4
 SAME_OPTIMUM = 0.01
+_BARRIER = 0.5
 
 
 def confounded(likelihood: Likelihood, best: Optimum) -> list[tuple[tuple[str, ...], str]]:
@@ -67,17 +67,45 @@ def open_values(
         yield Problem(Code.NOT_IDENTIFIABLE, message, hint)
     grouped = {key for names, _ in groups for key in names}
     for key, (low, high) in ends.items():
-        if key not in grouped and not _ON_A_BOUND < point.get(key, 0.5) < 1 - _ON_A_BOUND:
+        if key not in grouped and not ON_A_BOUND < point.get(key, 0.5) < 1 - ON_A_BOUND:
             message = (
                 f"The estimate of {key} sits on the {'lower' if point[key] < 0.5 else 'upper'} bound of its range."
             )
             yield Problem(
-                Code.ON_A_BOUND, message, "The range set it, and not the data. Widen the range, or fix the value."
+                Code.ON_A_BOUND,
+                message,
+                "The range set it, and so may set the other intervals too. Widen it, or fix the value.",
             )
         elif key not in grouped and not (low.reached and high.reached):
             side = "from above" if low.reached else "from below" if high.reached else "on either side"
             message = f"The data do not bound {key} {side}, so in practice it is not identifiable."
             yield Problem(Code.NOT_IDENTIFIABLE, message, "There, its interval ends where the ranges do.")
+        elif key not in grouped and (others := dict.fromkeys([*low.leans_on, *high.leans_on])):
+            which = "Both ends" if low.leans_on and high.leans_on else f"The {'lower' if low.leans_on else 'upper'} end"
+            message = f"{which} of the interval of {key} would move if {listing(others, 'or')} had a wider range."
+            yield Problem(Code.ON_A_BOUND, message, "Widen that range, unless its bounds are sure.")
+
+
+def rival_of(likelihood: Likelihood, optima: Sequence[Optimum], cut: float) -> Optimum | None:
+    """Another optimum within the cut, with worse fits between it and the best, as when two rates can be swapped."""
+    best = optima[0]
+    others = [x for x in optima[1:] if x.converged and x.cost < best.cost + cut]
+    others.sort(key=lambda other: -np.abs(other.point - best.point).max())
+    for other in (x for x in others[:3] if np.abs(x.point - best.point).max() > 0.01):
+        place, middle = int(np.argmax(np.abs(other.point - best.point))), (other.point + best.point) / 2
+        starts = [np.where(np.arange(len(middle)) == place, middle, x) for x in (middle, best.point, other.point)]
+        between = [likelihood.refine(start, best.spreads, held=place) for start in starts]
+        if min((x.cost for x in between if x), default=np.inf) > other.cost + _BARRIER:
+            return other
+    return None
+
+
+def two_optima(likelihood: Likelihood, best: Optimum, rival: Optimum) -> Problem:
+    values = listing(f"{key} = {value:.5g}" for key, value in likelihood.space.by_name(rival.point).items())
+    gap = rival.cost - best.cost
+    how = "as well" if gap < SAME_OPTIMUM else f"nearly as well (log-likelihood {gap:.2g} lower)"
+    message = f"The fit is not identifiable: a second optimum, {values}, fits {how}."
+    return Problem(Code.NOT_IDENTIFIABLE, message, "The intervals span both. Narrow a range to choose one.")
 
 
 def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -> Iterator[Problem]:

@@ -31,8 +31,11 @@ def fitted_curves(model: Model, likelihood: Likelihood, best: Optimum) -> dict[s
     """The band of the mean is by the delta method, on the scale of logarithms where the mean is above zero."""
     fine = []
     for series in likelihood.predictor.series:
-        width = min(series.interval, series.times[-1] - model.time.start)
-        times = np.linspace(model.time.start + width, series.times[-1], _POINTS)
+        widths = series.times - series.begins
+        first = min(widths[0], series.times[-1] - model.time.start)
+        times = np.linspace(model.time.start + first, series.times[-1], _POINTS)
+        # Months differ a little, and the curve should not zigzag with them.
+        width = np.interp(times, series.times, widths) if np.ptp(widths) > 0.15 * widths.max() else series.interval
         fine.append(replace(series, times=times, begins=np.maximum(times - width, model.time.start)))
     curves = {}
     with np.errstate(all="ignore"):

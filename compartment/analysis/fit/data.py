@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from compartment.expression.numeric import Array
-from compartment.expression.tree import Expr, walk
+from compartment.expression.tree import Expr, names_in, walk
 from compartment.files import readable_path
 from compartment.model.model import Model
 from compartment.problems import Code, InputError, Problems, listing
@@ -37,6 +37,13 @@ class Reading:
     columns: Mapping[str, str] | None = None
 
 
+class Timing(NamedTuple):
+    """The heading of the column of times, and the date of the model's start if it holds dates."""
+
+    column: str
+    zero: datetime | None
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Each value is for the interval from ``begins`` to ``times``, where the model counts what is new."""
@@ -53,17 +60,17 @@ class Series:
         return float(np.median(self.times - self.begins))
 
 
-def read_data(
-    model: Model, plan: FitPlan, data: Any, how: Reading, problems: Problems
-) -> tuple[list[Series], datetime | None]:
-    """The series, and the date of the model's start if the table has dates."""
+def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Problems) -> tuple[list[Series], Timing]:
     table = _table(model, plan, data, how.sheet)
     if strays := [key for key in how.columns or () if key not in plan.observations]:
         message = f"The spec observes {listing(plan.observations)}, and not {listing(strays)}."
         raise InputError.of(Code.OPTION, message, "Write --column OBSERVED=HEADING.")
     places = {key: _place(table, key, (how.columns or {}).get(key, key)) for key in plan.observations}
     timed = table.place(how.time) if how.time else table.time_place(list(places.values()))
-    moments, zero = table.moments(timed, how.dates, "--dates"), None
+    moments, zero, heading = table.moments(timed, how.dates, "--dates"), None, table.header[timed].text
+    if not how.time and (rivals := table.like_times(timed, list(places.values()))):
+        message = f"The times were taken from the column {heading}, and not from {listing(rivals, 'or')}."
+        problems.add(Code.FIT_CAVEAT, message, "--time COLUMN chooses.", table.header[timed].position)
     times: Any = moments
     if isinstance(moments[0], datetime):
         start = Scalar.given(how.start, "--start") if how.start else plan.start
@@ -84,8 +91,14 @@ def read_data(
         cell = table.cells(timed)[order[0]]
         hint = "Start the model earlier, with time: {start: ...} or --start DATE."
         raise InputError.of(Code.TABLE, f"{cell.text} lies before the model's start.", hint, cell.position)
+    if times[0] > model.time.end and times[0] - model.time.start > 10 * (times[-1] - times[0]) > 0:
+        cell = table.cells(timed)[order[0]]
+        message = f"The data begin at t = {times[0]:g}, long after the run's end at {model.time.end:g}."
+        hint = "Count time from the model's start, or write dates such as 2020-W45. If it is meant, use --until."
+        raise InputError.of(Code.TABLE, message, hint, cell.position)
     cells = {key: [table.body[row][place] for row in order] for key, place in places.items()}
-    return [_series(model, key, plan.observations[key], times, cells[key], problems) for key in cells], zero
+    series = [_series(model, key, plan.observations[key], times, cells[key], problems) for key in cells]
+    return series, Timing(heading, zero)
 
 
 def _unit_in(heading: str) -> float | None:
@@ -94,6 +107,16 @@ def _unit_in(heading: str) -> float | None:
 
 def _counts_new(expr: Expr) -> bool:
     return any(node.op == "call" and node.value == "new" for node in walk([expr]))
+
+
+def _only_rises(model: Model, expr: Expr) -> bool:
+    """Whether it is made of totals of flows, and of compartments that nothing leaves."""
+    system = model.system
+    moving = [x for x in walk([expr], stop=lambda node: node.op == "call") if x.op == "call" or x.value in system.index]
+    drained = {compartment for flow in system.flows for compartment in flow.sources}
+    counted = {compartment for flow in system.flows if flow.sources for compartment in flow.targets} - drained
+    tallies = set(system.compartments) - drained - set(names_in(*system.derivatives))
+    return bool(moving) and all(x.op == "call" or x.value in counted | tallies for x in moving)
 
 
 def _table(model: Model, plan: FitPlan, data: Any, sheet: str | None) -> TimeSeries:
@@ -152,13 +175,18 @@ def _series(
     if _counts_new(expr):
         if kept.sum() > 7 and (np.diff(values[kept]) >= 0).all() and values[kept][-1] < 1.2 * values[kept][-3]:
             message = f"{key} never falls and levels off, as a running total does, but the spec counts what is new."
-            problems.add(Code.FIT_CAVEAT, message, "If it is one, give its differences, or observe total(...).")
+            problems.add(Code.FIT_CAVEAT, message, "If it is one, give its differences.")
         begins = times - (observed.interval or _widths(key, times, kept, model.time.start, problems))
         if (early := kept & (begins < model.time.start - 1e-9)).any():
             message = f"The interval of {key} that ends at t = {times[early][-1]:g} begins before the model starts."
             hint = "Such rows are left out. To use them, start the model earlier."
             problems.add(Code.FIT_CAVEAT, message, hint, cells[int(np.argmax(early))].position)
             kept &= ~early
+    elif kept.sum() > 3 and _only_rises(model, expr) and (np.diff(values[kept]) >= 0).all():
+        # King, Domenech de Cellès, Magpantay and Rohani (2015).
+        message = f"{key} is a running total, in which each row repeats the errors of the earlier ones."
+        hint = "The intervals are too narrow. Give its differences, and observe new(...) of the flow."
+        problems.add(Code.FIT_CAVEAT, message, hint)
     if not kept.any():
         raise InputError.of(Code.TABLE, f"The column of {key} has no value to fit.", "", cells[0].position)
     times, begins = (np.maximum(x[kept], model.time.start) for x in (times, begins))
@@ -166,15 +194,28 @@ def _series(
 
 
 def _widths(key: str, times: Array, known: Array, start: float, problems: Problems) -> Array:
-    """The usual gap between rows. A longer gap means that rows are missing, and months may differ a little."""
-    gaps = np.diff(times)
-    lengths, counts = np.unique(np.round(gaps, 9), return_counts=True)
-    usual = lengths[np.argmax(counts)] if gaps.size else times[0] - start
-    first = times[0] - start if abs(times[0] - start - usual) < 0.15 * usual else usual
-    turns = gaps / usual
-    if (np.abs(turns - np.round(turns)) > 0.15 * np.maximum(turns, 1)).any() or (
-        gaps.size and (known[:-1] & known[1:] & (turns < 1.5)).mean() <= 0.7
-    ):
+    """The usual gap between rows. A longer gap means that rows are missing, and months may differ a little.
+
+    Equal gaps in a row are a reporting interval of their own, as when weekly reports turn daily, if there are too
+    many for chance to have left the rows out.
+    """
+    gaps = np.round(np.diff(times), 9)
+    if not gaps.size:
+        return times - start
+    lengths, counts = np.unique(gaps, return_counts=True)
+    usual = lengths[np.argmax(counts)]
+    runs = np.split(gaps, 1 + np.flatnonzero(np.diff(gaps)))
+    steady = np.concatenate([[len(run) >= (8 if usual < run[0] < 5 * usual else 3)] * len(run) for run in runs])
+    widths = np.where((gaps < 1.15 * usual) | steady, np.diff(times), usual)
+    turns, hint = gaps / usual, "State the reporting interval with interval: under observe."
+    if (steady & (np.abs(turns - 1) > 0.15)).any():
+        spans = listing(f"{gap:g}" for gap in np.unique(gaps[steady]))
+        message = f"The rows of {key} come at intervals of {spans}. Each was taken to count all since the row before."
+        problems.add(Code.FIT_CAVEAT, message, hint)
+    elif (np.abs(turns - np.round(turns)) > 0.15 * np.maximum(turns, 1)).any() or (
+        known[:-1] & known[1:] & (turns < 1.5)
+    ).mean() <= 0.7:
         message = f"The rows of {key} are uneven, or many are missing. Each counts at most {usual:g} in time."
-        problems.add(Code.FIT_CAVEAT, message, "State the reporting interval with interval: under observe.")
-    return np.append(first, np.where(gaps < 1.15 * usual, gaps, usual))
+        problems.add(Code.FIT_CAVEAT, message, hint)
+    first = widths[0] if steady[0] else usual
+    return np.append(times[0] - start if abs(times[0] - start - first) < 0.15 * first else first, widths)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,10 @@ from compartment.analysis.fit.search import Likelihood, Optimum
 from compartment.expression.numeric import Array
 
 LEVEL = 0.95
+ON_A_BOUND = 1e-4
 _STEPS = 30
+# What the log-likelihood would gain, to first order, from a range twice as long.
+_PRESSING = 0.5
 
 # A function of the point, with its gradient.
 Function = Callable[[Array], tuple[float, Array]]
@@ -26,10 +30,18 @@ class BetterOptimumError(Exception):
 
 
 class End(NamedTuple):
-    """``reached`` is false where the ranges, or a model that cannot be run, stopped the profile short of the cut."""
+    """``reached`` is false where the ranges, or a model that cannot be run, stopped the profile short of the cut.
+
+    ``leans_on`` are the other values that press against a bound there, so that wider ranges would move the end.
+    """
 
     place: float
     reached: bool
+    leans_on: tuple[str, ...] = ()
+
+    @property
+    def is_open(self) -> bool:
+        return not self.reached or bool(self.leans_on)
 
 
 def cut(likelihood: Likelihood) -> float:
@@ -102,8 +114,9 @@ class Profiles:
             here = (function(found.point)[0], self._root(found)) if found else (target, math.inf)
             if found and found.cost < self.best.cost - 1e-3 and not self.final:
                 raise BetterOptimumError(found)
-            if abs(here[1] - goal) < 0.002:
-                return End(here[0] + (here[0] - centre) * (goal - here[1]) / goal, True)
+            if found and abs(here[1] - goal) < 0.002:
+                place = here[0] + (here[0] - centre) * (goal - here[1]) / goal
+                return End(place, True, self._pressing(found, function))
             if found and here[1] < goal:
                 moved = way * (here[0] - inner[0])
                 if not outer and moved < 0.2 * step and target != bound:
@@ -117,7 +130,19 @@ class Profiles:
                 outer = here if way * (here[0] - inner[0]) > 0 else (target, math.inf)
             if outer and abs(outer[0] - inner[0]) < 1e-4 * abs(inner[0] - centre) + 1e-12:
                 break
-        return End(inner[0], bool(outer and math.isfinite(outer[1])))
+        return End(inner[0], bool(outer and math.isfinite(outer[1])), self._pressing(near, function))
+
+    def _pressing(self, optimum: Optimum, function: Function) -> tuple[str, ...]:
+        """The values on a bound whose multiplier is large. Those that the best fit has there too get their own word."""
+        point, normal = optimum.point, function(optimum.point)[1]
+        outward, at_best = ((x > 1 - ON_A_BOUND) * 1.0 - (x < ON_A_BOUND) for x in (point, self.best.point))
+        if not outward.any() or not normal[outward == 0].any():
+            return ()
+        residuals, jacobian = self.likelihood.residuals(point, optimum.spreads)
+        slopes, free = residuals @ jacobian, outward == 0
+        slopes -= normal * (slopes[free] @ normal[free]) / (normal[free] @ normal[free])
+        pressing = (slopes * outward < -_PRESSING) & (outward != at_best)
+        return tuple(compress(self.likelihood.space.names, pressing))
 
     def _root(self, optimum: Optimum) -> float:
         return math.sqrt(2 * max(optimum.cost - self.best.cost, 0))

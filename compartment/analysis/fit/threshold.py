@@ -14,6 +14,9 @@ from compartment.expression.numeric import Array, compiled
 from compartment.expression.tree import Expr, name, names_in
 from compartment.spec.quantities import R0
 
+# Within this share of the ranges, the logarithm is taken for a plane.
+_LINEAR = 1e-3
+
 
 def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Function:
     """From the closed form if that holds in every direction from the point, and otherwise from ensembles."""
@@ -23,9 +26,17 @@ def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Func
         inputs = dict(zip(space.names, space.values(points).T, strict=True))
         return np.log(ensemble_of(model, inputs, {"": (R0, False)}, threads=1, explain=False)[""])
 
+    known: list[tuple[Array, float, Array]] = []
+
     def numerically(point: Array) -> tuple[float, Array]:
-        value, slopes = central_differences(logarithms, point)
-        return float(value) if np.isfinite(slopes).all() else np.nan, slopes
+        # Each value may take a root search, and most of a profile's steps are tiny.
+        near = [entry for entry in known if np.abs(point - entry[0]).max() < _LINEAR]
+        if not near:
+            value, slopes = central_differences(logarithms, point)
+            near = [(point.copy(), float(value) if np.isfinite(slopes).all() else np.nan, slopes)]
+            known.extend(near)
+        anchor, height, slopes = near[0]
+        return height + float(slopes @ (point - anchor)), slopes
 
     formula, estimated = found.derivation.formula, tuple(map(name, space.names))
     if formula is None:

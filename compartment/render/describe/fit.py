@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from compartment.analysis.fit import Fit
 from compartment.analysis.fit.noise import LARGEST_SIZE
 from compartment.expression.tree import name
@@ -24,21 +26,18 @@ def body(fit: Fit) -> Iterator[Block]:
         numbers = (fit.estimates.get(key, fit.R0 or 0.0), low, high)
         rows.append([name(key) if key in fit.estimates else "R0", *(float(f"{x:.5g}") for x in numbers), remark])
     yield without_empty_columns(["", "Estimate", "95 % from", "to", ""], rows)
-    for key, series in fit.series.items():
+    for (key, series), own in zip(fit.series.items(), fit.likelihood.predictor.series, strict=True):
         noise = {"normal": "normal", "poisson": "Poisson"}.get(series.noise, "negative-binomial") + " noise"
         if series.noise == "normal":
             squares = float(((series.data - series.fitted) ** 2).sum())
             noise += f" with a standard deviation of {series.spread:.4g}; the sum of squares is {squares:.6g}"
         elif series.spread:
             noise += " no wider than Poisson" if series.spread > LARGEST_SIZE / 100 else f" of size {series.spread:.3g}"
-        each = (
-            f", each of the {series.interval:.4g} {fit.model.time.unit or 'unit'}(s) up to its time"
-            if series.interval
-            else ""
-        )
-        yield Text(f"{key}: {len(series.time)} observations{each}, {noise}.")
-    if fit.start_date:
-        yield Text(f"Time {fit.model.time.start:g} is {start_date(fit)}.")
+        spans = dict.fromkeys(f"{width:.4g}" for width in np.percentile(own.times - own.begins, [0, 100]))
+        each = f", each of the {' to '.join(spans)} {fit.model.time.unit or 'unit'}(s) up to its time"
+        yield Text(f"{key}: {len(series.time)} observations{each * bool(series.interval)}, {noise}.")
+    zero = f" Time {fit.model.time.start:g} is {start_date(fit)}." * bool(fit.start_date)
+    yield Text(f"The times are those of the column {fit.time_column or 'with no heading'}.{zero}")
     gradients = "" if fit.likelihood.predictor.exact else " Some gradients were central differences."
     yield Text(
         f"Log-likelihood {fit.log_likelihood:.6g}, AIC {fit.aic:.6g}. "
