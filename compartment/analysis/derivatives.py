@@ -14,6 +14,7 @@ import scipy.linalg
 from compartment.analysis.equilibria.steady_system import SteadySystem
 from compartment.analysis.next_generation import linearise
 from compartment.analysis.quantities import Measurer, integrand, separate
+from compartment.expression.algebra import add, multiply
 from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate, value_of
 from compartment.expression.tree import CONDITIONS, ONE, TIME, ZERO, Expr, dependents, name, number
@@ -41,7 +42,9 @@ def derivative(measurer: Measurer, quantity: Expr, key: str) -> tuple[float, boo
     except _NotExactError:
         step = _DIFFERENCE_STEP * (abs(size) or 1e-3)
         ends = (size - step if size else 0.0, size + step)
-        low, high = (Measurer(model.with_values({key: end})).value(quantity) for end in ends)
+        # Scaled, and not replaced, it still follows the parameters that events set.
+        moved = (multiply(name(key), number(end / size)) if size else add(name(key), number(end)) for end in ends)
+        low, high = (Measurer(model.changed({key: Formula(expr)})).value(quantity) for expr in moved)
         slope, exact = (high - low) / (ends[1] - ends[0]), False
         middle = measurer.value(quantity)
         # The two halves of a step agree, or are both small as at a turning point, unless there is a jump or a kink.

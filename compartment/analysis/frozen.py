@@ -13,10 +13,12 @@ STEADY = ("reproduction_number", "growth_rate", "dfe", "endemic")
 def frozen_rates(model: Model, seasons_count: bool = False) -> tuple[Problem, ...]:
     """With ``seasons_count``, the answer allows for rates that repeat."""
     held = model.system.depends_on_time and not (seasons_count and period_of(model))
-    causes = [f"The rates change with time, and are held at their values at t = {model.time.start:g}."] * held
-    causes += ["The events are left out."] * bool(model.events)
-    message = f"{' '.join(causes)} So R0 and the equilibria are those of the start, and may not tell what the run does."
-    return (Problem(Code.R0_CAVEAT, message, "Measure the run itself, with final, peak, total or Rt."),) * bool(causes)
+    ignored = ["hold the rates as they are"] * held + ["leave the events out"] * bool(model.events)
+    message = (
+        f"R0 and the equilibria are those at t = {model.time.start:g}. They {' and '.join(ignored)}, and may not tell "
+        "what the run does."
+    )
+    return (Problem(Code.R0_CAVEAT, message, "Measure the run itself, with final, peak, total or Rt."),) * bool(ignored)
 
 
 def frozen_in(model: Model, *quantities: Expr) -> tuple[Problem, ...]:

@@ -7,11 +7,12 @@ Dynamics and Differential Equations 20, 699-717.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
-import scipy.linalg
 from scipy.optimize import brentq
 
 from compartment.analysis.disease_free import DiseaseFree
@@ -27,7 +28,6 @@ from compartment.solve.conservation import conservation_laws
 from compartment.solve.functions import jacobian_matrix
 from compartment.solve.simulation import solve
 from compartment.solve.switches import find_switches, switch_times
-from compartment.solve.trajectory import Trajectory
 from compartment.spec.records import Formula
 
 REPEATING = ("sin", "cos", "mod")
@@ -35,6 +35,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _GAUSS = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 _MAX_ENTRIES = 8_000_000
 _SETTLED = 1e-8
+
+# The disease-free state at these times, in columns.
+Cycle = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +68,12 @@ def period_of(model: Model) -> float | None:
         if repeats(node) and (speed := value_of(derivative(node.args[0], TIME), model.values())):
             periods.append(abs((value_of(node.args[1], model.values()) if node.op == "mod" else math.tau) / speed))
     longest = max(periods, default=0.0)
-    ratios = [Fraction(period / longest).limit_denominator(400) for period in periods if period]
+    ratios = [Fraction(period / longest).limit_denominator(2000) for period in periods if period]
     turns = math.lcm(*(ratio.numerator for ratio in ratios))
     exact = all(
         math.isclose(ratio, period / longest, rel_tol=1e-9) for ratio, period in zip(ratios, periods, strict=False)
     )
-    return longest * turns if ratios and exact and turns <= 20 else None
+    return longest * turns if ratios and exact and turns <= 30 else None
 
 
 def _edges(model: Model, period: float, count: int) -> Array:
@@ -124,18 +127,20 @@ def seasonal_threshold(
             raise NoAnswerError.of(
                 Code.NO_R0, "R0 is not defined: at some season, new infections are negative or undefined."
             )
-        value = _root(F, V, widths, guess) if F.any() else 0.0
+        value = _root(F, V, widths, guess, previous) if F.any() else 0.0
         if abs(value - previous) <= _SETTLED * value:
-            return Seasonal(period, value, guess, _log_multiplier(F - V, widths) / period, cycle.model.initial_state)
+            return Seasonal(
+                period, value, guess, _log_multiplier(F - V, widths) / period, cycle(np.array([model.time.start]))[:, 0]
+            )
         count, previous = 2 * count, value
     raise NoAnswerError.of(
         Code.NO_R0, "The seasonal R0 is undecided: the model is too large or too fast for its period."
     )
 
 
-def _gauss_points(model: Model, cycle: Trajectory, edges: Array) -> tuple[Array, dict[Expr, Array]]:
+def _gauss_points(model: Model, cycle: Cycle, edges: Array) -> tuple[Array, dict[Expr, Array]]:
     times = (edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS).ravel()
-    return np.diff(edges), model.values(cycle.states(times), times)
+    return np.diff(edges), model.values(cycle(times), times)
 
 
 def _factors(matrices: Array, widths: Array) -> Array:
@@ -143,7 +148,20 @@ def _factors(matrices: Array, widths: Array) -> Array:
     first, second, weight = matrices[::2], matrices[1::2], 0.25 + math.sqrt(3) / 6
     halves = np.stack([weight * first + (0.5 - weight) * second, (0.5 - weight) * first + weight * second], axis=1)
     exponents = (halves * widths[:, None, None, None]).reshape(-1, *matrices.shape[1:])
-    return np.exp(exponents) if matrices.shape[1] == 1 else scipy.linalg.expm(exponents)
+    return np.exp(exponents) if matrices.shape[1] == 1 else _exponentials(exponents)
+
+
+def _exponentials(matrices: Array) -> Array:
+    """By scaling and squaring, all at once: SciPy's expm would take the thousands of small matrices one by one."""
+    norm = np.abs(matrices).sum(axis=2).max()
+    squarings = max(0, math.ceil(math.log2(4 * norm))) if 0 < norm < math.inf else 0
+    small, identity = matrices / 2.0**squarings, np.eye(matrices.shape[1])
+    result = identity + small / 10
+    for order in range(9, 0, -1):
+        result = identity + small @ result / order
+    for _ in range(squarings):
+        result = result @ result
+    return result
 
 
 def _log_multiplier(matrices: Array, widths: Array) -> float:
@@ -160,25 +178,33 @@ def _log_multiplier(matrices: Array, widths: Array) -> float:
         return float(total + np.log(np.abs(np.linalg.eigvals(factors[0])).max())) if np.isfinite(total) else np.nan
 
 
-def _root(F: Array, V: Array, widths: Array, guess: float) -> float:
+def _root(F: Array, V: Array, widths: Array, guess: float, coarser: float) -> float:
+    """``coarser`` is the root on the last grid, if there was one."""
+
+    @cache
     def growth(divisor: float) -> float:
         return _log_multiplier(F / divisor - V, widths)
 
-    low = high = guess or 1.0
-    for _ in range(40):
+    low = high = coarser if coarser > 0 else guess or 1.0
+    step = 1e-4 if coarser > 0 else 0.5
+    for _ in range(45):
         below, above = growth(low), growth(high)
         if below >= 0 >= above:
             return low if low == high else brentq(growth, low, high, xtol=1e-300, rtol=1e-12)
-        low, high = low / (1.5 if below < 0 else 1), high * (1.5 if above > 0 else 1)
+        low, high = low / (1 + step * (below < 0)), high * (1 + step * (above > 0))
+        step = min(10 * step, 0.5)
     return np.nan
 
 
-def _disease_free_cycle(model: Model, period: float, mean: DiseaseFree) -> Trajectory:
+def _disease_free_cycle(model: Model, period: float, mean: DiseaseFree) -> Cycle:
     """The state that one period maps to itself, by Newton's method from the averaged equilibrium."""
     system, state = model.system, np.nan_to_num(mean.state)
     places = [i for i, c in enumerate(model.compartments) if c not in model.infected and not np.isnan(mean.state[i])]
     states = tuple(system.states[i] for i in places)
     zeros = {name(c): number(0) for c in model.infected}
+    if TIME not in walk(substitute(system.derivatives, zeros)):
+        # The seasons act on infection alone.
+        return lambda times: np.repeat(state[:, None], len(times), axis=1)
     derivatives = tuple(substitute([system.derivatives[i] for i in places], zeros))
     laws = (
         conservation_laws(derivatives, states, model.values(state, model.time.start + 0.2371 * period))
@@ -193,8 +219,8 @@ def _disease_free_cycle(model: Model, period: float, mean: DiseaseFree) -> Traje
             raise NoAnswerError.of(Code.NO_DFE, message, "A scenario can set that flow to zero.")
         gap = (cycle.final_state - state)[places]
         if not laws or (np.abs(gap) <= 1e-10 * np.abs(state[places]) + 1e-13 * state.max()).all():
-            return cycle
-        widths, values = _gauss_points(model, cycle, _edges(model, period, 256))
+            return cycle.states
+        widths, values = _gauss_points(model, cycle.states, _edges(model, period, 256))
         monodromy = np.eye(len(places))
         for factor in _factors(jacobian_matrix(derivatives, states).at(values), widths):
             monodromy = factor @ monodromy

@@ -13,7 +13,9 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ZERO, Expr, name, names_in
 from compartment.model.catalysts import catalysts
+from compartment.model.settings import Settings, resolved
 from compartment.model.system import Flow
+from compartment.model.triggers import changing
 from compartment.problems import Code, Problem, listing
 
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ def find_slips(model: Model) -> Iterator[Problem]:
     yield from _unused_names(model)
     yield from _idle_compartments(model)
     yield from _events_outside_the_run(model)
+    yield from cut_off_from_events(model, model.settings)
 
 
 def _rates_that_hold_their_source(model: Model) -> Iterator[Problem]:
@@ -185,14 +188,28 @@ def _idle_compartments(model: Model) -> Iterator[Problem]:
 
 
 def _events_outside_the_run(model: Model) -> Iterator[Problem]:
-    span = model.time
+    span, moved = model.time, {leaf.value for leaf in changing(model.triggers, model.system)}
     for event in model.events:
-        if event.at:
+        if event.at and moved.isdisjoint(names_in(event.at.expr)):
             (time,) = evaluate([event.at.expr], model.values())
             if time > span.end or time < span.start:
                 fate = "only its repeats fire" if event.every and time < span.start else "it never fires"
                 message = f"The event at t = {time:g} lies outside the run, {span.start:g} to {span.end:g}, so {fate}."
                 yield Problem(Code.TIMING, message, "Move it, or change the run's time.", event.at.position)
+
+
+def cut_off_from_events(model: Model, settings: Settings) -> Iterator[Problem]:
+    """A parameter that is given a value no longer follows those from which the spec defines it."""
+    targets = {key for event in model.events for key in event.changes if key in model.parameters}
+    if not targets:
+        return
+    written, now = (resolved(each, targets) for each in (model.spec.settings, settings))
+    for key in model.parameters:
+        lost = [text for text in names_in(written[key]) if text not in names_in(now[key])]
+        if lost and settings[key] is not model.spec.parameters[key].value:
+            message = f"{key} has a new value, so it no longer follows {listing(lost)} when an event sets that."
+            hint = f"Change what {key} is defined from, or scale it, as in {key}=0.9*{key}."
+            yield Problem(Code.TIMING, message, hint, model.spec.parameters[key].position)
 
 
 def _size(model: Model) -> float:

@@ -190,7 +190,7 @@ class Code(Enum):
         "W308",
         "An event or a table does not fit the run",
         "An event outside the run never fires, and the others keep their times. Outside its rows, a table holds "
-        "its nearest value.",
+        "its nearest value. A parameter that is given a new value no longer follows those that events set.",
     )
     WENT_NEGATIVE = (
         "W401",

@@ -96,3 +96,8 @@ def test_closed_patches_have_no_direction(seed):
     flows += ["S1 -> I1: b*I1/500", "S2 -> I2: 0.05*I2/500", "I1 -> R1: 0.1", "I2 -> R2: 0.1"]
     model = build("S1: 499, I1: 1, R1: 0, S2: 500, I2: 0, R2: 0", "b: 0.3", *flows)
     assert cm.bifurcation(model, "b").direction == "undecided"
+
+
+def test_the_weaker_strain_has_its_own_threshold():
+    first = cm.bifurcation(STRAINS, "b", (0.001, 0.01)).points[0]
+    assert (first.kind, first.parameter, first.state["S"]) == ("transcritical", pytest.approx(0.25 / 100), 100)

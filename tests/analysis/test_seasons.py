@@ -68,3 +68,14 @@ def test_other_analyses_use_the_same_r0():
     assert "Floquet" in repr(cm.reproduction_number(SEIR))
     with pytest.raises(cm.NoAnswerError, match="cycles"):
         cm.bifurcation(SEIR, "b")
+
+
+def test_a_year_and_a_week_share_a_period():
+    model = sir("S -> I: 0.1*cos(2*pi*t/365.25)*sin(2*pi*t/7)*I/N + 0.1*I/N")
+    found = cm.reproduction_number(model)
+    assert (found.seasonal.period, found.value) == pytest.approx((10227, 2.8))
+
+
+def test_a_claim_on_the_endemic_equilibrium_is_undecided_under_seasons():
+    (claim,) = cm.audit(cm.loads(SEIR.spec.text + "\nclaims: [{that: the endemic equilibrium exists}]")).claims
+    assert claim.verdict == "undecided"

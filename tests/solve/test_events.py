@@ -225,7 +225,7 @@ def test_rt_runs_from_r0_to_one(force):
 def test_studies_say_that_r0_leaves_events_out_and_that_a_jump_has_no_slope():
     model = sir(more="events: [{every: T, set: {S: S/2}}]\nscenarios: {late: {T: 30}}", T=20)
     studies = [cm.sweep(model, {"T": [10, 20]}), cm.sensitivity(model), cm.compare(model), cm.equilibria(model)]
-    assert all("events are left out" in found.problems[0].message for found in studies)
+    assert all("leave the events out" in found.problems[0].message for found in studies)
     with pytest.raises(cm.NoAnswerError, match="jumps"):
         cm.measure(model, "derivative(final(S), T)")
     level = 1.5 * cm.measure(model, "final(S)")
@@ -238,3 +238,17 @@ def test_of_peaks_that_tie_the_first_counts():
     first = cm.simulate(model).events[1][0]
     assert cm.measure(model, "peak_time(I)") == pytest.approx(first)
     assert cm.ensemble(model, {}, "peak_time(I)")["peak_time(I)"] == pytest.approx(first)
+
+
+def test_a_new_value_that_cuts_a_parameter_off_from_an_event_is_pointed_out():
+    model = decay("{at: 2, set: {u: 0.5}}", parameters="r: 0.2, u: 0, k: r*(1 - u)")
+    assert not model.problems and not model.with_values(k="k/2").problems
+    for problems in (model.with_values(k=0.2).problems, cm.ensemble(model, {"k": [0.2]}, "final(X)").problems):
+        assert any("no longer follows u" in problem.message for problem in problems)
+    assert cm.measure(model, "elasticity(final(X), k)") == pytest.approx(-0.2 * 6, rel=1e-6)
+
+
+def test_an_event_whose_time_another_sets_is_not_said_never_to_fire():
+    model = decay("{at: 1, set: {later: t + 2}}, {at: later, set: {k: 0}}", parameters="k: 0.5, later: 1e9")
+    assert not model.problems
+    assert cm.measure(model, "final(X)") == pytest.approx(100 * math.exp(-1.5))

@@ -14,6 +14,7 @@ from compartment.analysis.audit.comparisons import compare_sides
 from compartment.analysis.audit.finding import Finding
 from compartment.analysis.audit.words import Judge
 from compartment.analysis.checks import Verdict
+from compartment.analysis.frozen import frozen_in, frozen_rates
 from compartment.analysis.quantities import Measurer
 from compartment.expression.tree import Expr, name, names_in, walk
 from compartment.model.model import Model
@@ -78,7 +79,10 @@ def audit_with(judge: Judge) -> Audit:
         for done, claim in enumerate(model.spec.claims):
             report(done)
             checked.append(auditor(claim.scenario).check(claim))
-    return Audit(model, tuple(checked))
+    claims = model.spec.claims
+    statements = [claim.statement for claim in claims if claim.statement]
+    in_words = frozen_rates(model, seasons_count=True) if len(statements) < len(claims) else ()
+    return Audit(model, tuple(checked), frozen_in(model, *statements) or in_words)
 
 
 class _Auditor:

@@ -48,6 +48,9 @@ class Judge:
 
     @property
     def endemic(self) -> list[Equilibrium]:
+        if self.model.system.depends_on_time:
+            message = "The rates change with time, so infection may persist without settling at an equilibrium."
+            raise NoAnswerError.of(Code.NO_VALUE, message)
         return [equilibrium for equilibrium in self.equilibria if equilibrium.kind == "endemic"]
 
     def decide(self, sentence: str) -> Finding:

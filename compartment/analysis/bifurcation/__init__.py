@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -127,6 +128,7 @@ def bifurcation(model: Model, parameter: str, range: tuple[float, float] | None 
         Point("transcritical", value, r.dfe) for value, r in zip(feasible, results, strict=True) if value in crossings
     ]
     endemic, specials, lost = _endemic_branches(threshold, feasible, crossings)
+    specials += _later_thresholds(threshold, endemic, crossings)
     points += [p for p in specials if not any(np.isclose(p.parameter, q.parameter, rtol=1e-7, atol=0) for q in points)]
     problems = frozen_rates(model) + tuple(
         Problem(Code.NO_VALUE, f"A branch could not be followed past {parameter} = {value:.7g}.") for value in lost
@@ -212,6 +214,18 @@ def _endemic_branches(
         for kind, point in [*found, *corners]
     ]
     return branches, points, lost
+
+
+def _later_thresholds(threshold: Threshold, endemic: list[Branch], crossings: list[float]) -> list[Point]:
+    """Where a branch meets the disease-free one although R0 is above 1, as that of a weaker strain does."""
+    sick, points = np.isin(threshold.model.compartments, threshold.model.infected), list[Point]()
+    for branch, end in product(endemic, (0, -1)):
+        infected, value = np.nansum(branch.states[:, sick], axis=1), branch.parameter[end]
+        known = [*crossings, *(point.parameter for point in points)]
+        if infected[end] <= 1e-6 * infected.max() and not np.isclose(known, value, rtol=0.02, atol=0).any():
+            found = threshold.singular_near(value)
+            points += [Point("transcritical", found.model.parameters[threshold.parameter], found.dfe)] if found else []
+    return points
 
 
 def _corners(loose: list[Array]) -> tuple[list[Special], list[float]]:

@@ -81,6 +81,18 @@ class Threshold:
                 return min(found, key=lambda value: abs(np.log(value / size)))
         return next(iter(self.within(np.sort([0.0, size / 10**_DECADES]))), None)
 
+    def singular_near(self, value: float) -> ReproductionNumber | None:
+        """The model, within 2 % of this value, in which any eigenvalue of the next-generation matrix is 1."""
+
+        def determinant(x: float) -> float:
+            result = self.at(x)
+            return float(np.linalg.det(result.matrices.K - np.eye(len(result.matrices.F)))) if result else np.nan
+
+        low, high = sorted((0.98 * value, 1.02 * value))
+        if not determinant(low) * determinant(high) < 0:
+            return None
+        return self.at(brentq(determinant, low, high, xtol=1e-300, rtol=1e-14, disp=False))
+
     def infeasible(self) -> float | None:
         """Where det(F - V) vanishes if signs are ignored: the value that a paper's formula would give."""
 

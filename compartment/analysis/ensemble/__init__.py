@@ -19,6 +19,7 @@ from compartment.analysis.quantities import Measurer, parse_quantity
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, walk
 from compartment.model.model import Model
+from compartment.model.slips import cut_off_from_events
 from compartment.problems import Code, CompartError, InputError, Problem, Problems
 from compartment.result import Result
 from compartment.spec.namespace import Kind
@@ -125,7 +126,10 @@ def ensemble_of(
                 result[part] = column
                 failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
-    problems = _explained(job, batch, failed) + frozen_in(model, *numbers.values()) if explain else ()
+    problems: tuple[Problem, ...] = ()
+    if explain:
+        cut_off = tuple(cut_off_from_events(model, batch.settings))
+        problems = _explained(job, batch, failed) + frozen_in(model, *numbers.values()) + cut_off
     ordered = {text: by_text[text] for text in measures}
     return Ensemble(model, batch.inputs, ordered, None if times is None else grid, failed, implicit, problems)
 

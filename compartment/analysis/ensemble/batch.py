@@ -35,20 +35,20 @@ class Batch:
     @cached_property
     def values(self) -> dict[Expr, Any]:
         """Each parameter and initial value: an array where runs differ, and otherwise one number."""
-        formulas, inputs = resolved(self._settings), {name(f" {key}"): x for key, x in self.inputs.items()}
+        formulas, inputs = resolved(self.settings), {name(f" {key}"): x for key, x in self.inputs.items()}
         columns = evaluate_each(list(formulas.values()), inputs)
         values = dict(zip(map(name, formulas), columns, strict=True)) | {TIME: self.model.time.start}
         # An event may recompute a parameter from an input.
         return values | inputs if self.model.events else values
 
     @cached_property
-    def _settings(self) -> dict[str, Formula]:
+    def settings(self) -> dict[str, Formula]:
         settings = {**self.model.settings, **{key: Formula(name(f" {key}")) for key in self.inputs}}
         return overridden(settings, self.model.spec.scenarios.get(self.scenario, {}))
 
     @cached_property
     def triggers(self) -> tuple[Trigger, ...]:
-        return triggers_of(self.model.system, self.model.events, self._settings, self.model.time.start)
+        return triggers_of(self.model.system, self.model.events, self.settings, self.model.time.start)
 
     @cached_property
     def invalid(self) -> Array:

@@ -29,12 +29,16 @@ PERCENTILES = (2.5, 25.0, 50.0, 75.0, 97.5)
 
 @dataclass(frozen=True)
 class Extinction:
-    """The share of runs in which infection died out before it took off, and of those that had done neither."""
+    """The share of runs in which infection died out before it took off, and of those that had done neither.
+
+    Where rates change, a run has taken off at ``limit`` infections.
+    """
 
     chance: float
     standard_error: float
     undecided: float
     branching: float
+    limit: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +114,8 @@ def stochastic(
     extinction = None
     if theory:
         chance, undecided = (fates / summary.count).tolist()
-        extinction = Extinction(chance, math.sqrt(chance * (1 - chance) / summary.count), undecided, theory.chance)
+        spread = math.sqrt(chance * (1 - chance) / summary.count)
+        extinction = Extinction(chance, spread, undecided, theory.chance, plan.limit)
     sd = np.sqrt(summary.squares / (summary.count - 1)) if summary.count > 1 else summary.squares * np.nan
     tables = (summary.mean, sd, summary.kept[: summary.count])
     means, sds, kept = ({text: x[..., plan.rows, n] for n, text in enumerate(plan.names)} for x in tables)

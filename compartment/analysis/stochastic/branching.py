@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compartment.analysis.next_generation import next_generation
+from compartment.analysis.next_generation import linearise, next_generation, spreading
+from compartment.analysis.reproduction import reproduction_number
+from compartment.analysis.stochastic.lineage import dying_out
 from compartment.analysis.uninfected import Uninfected
 from compartment.expression.algebra import substitute
 from compartment.expression.calculus import gradients
@@ -24,16 +26,20 @@ from compartment.solve.functions import Matrix
 
 @dataclass(frozen=True)
 class Branching:
-    """``each`` is the chance that the line of one case dies out, by its compartment, and ``chance`` that all do."""
+    """``each`` is the chance that the line of one case dies out, by its compartment, and ``chance`` that all do.
+
+    Where the rates change, ``follows_the_run`` is true, and the chances are of dying out by its end.
+    """
 
     each: dict[str, float]
     chance: float
     reproduction_number: float
     susceptible: float
+    follows_the_run: bool
 
 
 def branching(model: Model) -> Branching:
-    """Rates are held as they are at the start, with the first cases counted among those they came from."""
+    """The first cases are counted among those they came from."""
     system = model.system
     if not model.infection.flows:
         raise NoAnswerError.of(Code.NO_INFECTION, "No flow passes infection on.")
@@ -47,18 +53,39 @@ def branching(model: Model) -> Branching:
         raise NoAnswerError.of(Code.NO_VALUE, "Nobody is infected at the start.")
     state = _before_the_first_cases(model)
     matrices, values = next_generation(model, state), model.values(state)
-    types, zeros = matrices.compartments, {name(c): ZERO for c in model.infected}
+    # A stage that transmits nothing at the start may do so later.
+    types = _ever_spreading(model) if model.varies_in_time else matrices.compartments
+    zeros = {name(c): ZERO for c in model.infected}
     flows = [flow for flow in system.flows if not set(types).isdisjoint(flow.changes)]
     fluxes, variables = [flow.flux for flow in flows], list(map(name, types))
     if evaluate(substitute(fluxes, zeros), values).any():
         raise NoAnswerError.of(Code.NO_VALUE, "Cases arise when nobody is infected, so infection never stays extinct.")
-    rates = Matrix(gradients(fluxes, variables, at=zeros), variables).at(values)
+    rates = Matrix(gradients(fluxes, variables, at=zeros), variables)
     changes = evaluate([flow.changes.get(c, ZERO) for flow in flows for c in types], values).reshape(rates.shape)
     radius = matrices.spectral_radius
-    each = _smallest_fixed_point(rates, changes) if radius > 1 + 1e-9 else np.ones(len(types))
+    follows = model.varies_in_time or (radius <= 1 and _passes_the_threshold_later(model))
+    if follows:
+        each = dying_out(model, state, rates, changes)
+    else:
+        each = _smallest_fixed_point(rates.at(values), changes) if radius > 1 + 1e-9 else np.ones(len(types))
     first = model.initial_state[[system.index[c] for c in types]]
     susceptible = sum(state[system.index[c]] for c in model.infection.susceptible)
-    return Branching(dict(zip(types, each.tolist(), strict=True)), float(np.prod(each**first)), radius, susceptible)
+    chances = dict(zip(types, each.tolist(), strict=True))
+    return Branching(chances, float(np.prod(each**first)), radius, susceptible, follows)
+
+
+def _ever_spreading(model: Model) -> tuple[str, ...]:
+    linear = linearise(model)
+    F, V = (matrix.filled(np.ones(len(matrix.entries))) for matrix in (linear.F, linear.V))
+    return tuple(linear.infected[place] for place in spreading(F, V))
+
+
+def _passes_the_threshold_later(model: Model) -> bool:
+    """As when births or waning refill the susceptible."""
+    try:
+        return reproduction_number(model).value > 1 + 1e-9
+    except NoAnswerError:
+        return False
 
 
 def _before_the_first_cases(model: Model) -> Array:

@@ -47,7 +47,7 @@ class Plan:
         self.recorded = [*(system.inline(name(text)) for text in self.names), *self._arguments("final", "at")]
         maxima, totals = self._arguments("peak", "peak_time"), self._arguments("total")
         self.labels = [x.value for x in totals if x.op == "label"]
-        counted = [tuple(flow for flow in system.flows if flow.name == label) for label in self.labels]
+        counted = list(map(system.named, self.labels))
         if theory:
             self.recorded.append(add(*map(name, theory.each)))
             maxima.append(add(*(multiply(number(-math.log(q)), name(c)) for c, q in theory.each.items())))
@@ -90,17 +90,29 @@ class Plan:
             return chunk.tallies[self.labels.index(expr.value)]
         return chunk.integrals[wanted.integrands.index(expr)]
 
-    def fates(self, chunk: Chunk) -> Array:
-        """Which runs died out early, and which have neither done so nor taken off.
+    @property
+    def limit(self) -> float | None:
+        """Where the rates change, no number of cases at once is safe, and an outbreak has taken off at this many
+        infections. It is the size at which minor and major ones part at the threshold (Martin-Löf 1998)."""
+        if not (self.theory and self.theory.follows_the_run):
+            return None
+        return float(math.ceil((self.theory.susceptible or self.model.initial_state.sum()) ** (2 / 3) - 1e-9))
 
-        A small population may never hold enough cases at once. There, an outbreak has also taken off when it has
-        infected half of those whom it must to bring the reproduction number down to 1.
-        """
+    def fates(self, chunk: Chunk) -> Array:
+        """Which runs died out early, and which have neither done so nor taken off."""
         if not self.theory:
             return np.zeros((2, len(chunk.failed)))
-        extinct, number = chunk.records[-1, -1] == 0, self.theory.reproduction_number
-        enough = self.theory.susceptible * (1 - 1 / number) / 2 if number > 1 and self.theory.susceptible else math.inf
-        # Just above the threshold, a major outbreak is no larger than the minor ones.
-        enough = max(enough, math.sqrt(self.theory.susceptible))
-        took_off = (chunk.heights[-1] >= -math.log(_TAKEN_OFF)) | (chunk.tallies[-1] >= enough)
+        extinct = chunk.records[-1, -1] == 0
+        took_off = chunk.tallies[-1] >= self.limit if self.limit else _took_off(self.theory, chunk)
         return np.array([extinct & ~took_off, ~extinct & ~took_off])
+
+
+def _took_off(theory: Branching, chunk: Chunk) -> Array:
+    """A small population may never hold enough cases at once. There, an outbreak has also taken off when it has
+    infected half of those whom it must to bring the reproduction number down to 1.
+    """
+    number = theory.reproduction_number
+    enough = theory.susceptible * (1 - 1 / number) / 2 if number > 1 and theory.susceptible else math.inf
+    # Just above the threshold, a major outbreak is no larger than the minor ones.
+    enough = max(enough, math.sqrt(theory.susceptible))
+    return (chunk.heights[-1] >= -math.log(_TAKEN_OFF)) | (chunk.tallies[-1] >= enough)

@@ -34,9 +34,10 @@ def describe(result: Stochastic) -> Iterator[Block]:
         if lacking := len(values) - len(finite[text]):
             yield Text(f"{text} has no value in {lacking:,} runs.")
     if found := result.extinction:
-        held = ", with the rates held as at the start" if model.varies_in_time else ""
+        early = f", before {found.limit:,.0f} infections," if found.limit else ""
+        held = ", with the rates of a run that has no cases" if found.limit else ""
         yield Text(
-            f"Infection died out early in {100 * found.chance:.1f} % of the runs (standard error "
+            f"Infection died out early{early} in {100 * found.chance:.1f} % of the runs (standard error "
             f"{100 * found.standard_error:.1f}). The branching process gives {100 * found.branching:.3g} %{held}."
         )
         if found.undecided:

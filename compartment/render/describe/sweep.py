@@ -34,7 +34,9 @@ def describe(result: Sweep) -> Iterator[Block]:
     if result.R0 is None:
         yield Text("The model has no R0 here, so there is no threshold to show.")
     else:
-        yield from _level(result, "R0", result.R0, 1.0, result.critical)
+        yield from _level(
+            result, "R0 before any event" if result.model.events else "R0", result.R0, 1.0, result.critical
+        )
     if result.target is not None:
         yield from _level(result, result.quantity, result.values, result.target, result.reached)
 
@@ -50,6 +52,8 @@ def _level(result: Sweep, label: str, values: Array, level: float, crossings: tu
             yield Text(
                 f"Whether {label} reaches {level:g} is undecided: it has no value at {values.size - known.size} points."
             )
+        elif known.min() > level and values is result.R0 and result.model.events:
+            yield Text(f"{label} stays above {level:g}. It does not say whether the events are enough.")
         elif known.min() > level:
             yield Text(
                 f"No value in this range is enough: {label} stays above {level:g}, at ", float(known.min()), " or more."

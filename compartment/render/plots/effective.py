@@ -5,20 +5,22 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from compartment.analysis.effective import EffectiveReproductionNumber
+from compartment.expression.tree import name
 from compartment.render.describe.model import title
 from compartment.render.figures import PALETTE, panels, style
-from compartment.render.plots.simulation import label_axes, time_label
+from compartment.render.plots.simulation import drawing_times, label_axes, time_label
 
 
 def plot(result: EffectiveReproductionNumber) -> Figure:
-    model = result.model
+    model, trajectory = result.model, result.simulation.trajectory
+    times = drawing_times(trajectory)
     with style():
         figure, ((above,), (below,)) = panels(2, 1, title(model).text, high=1.7)
         above.plot(result.time, result.values, color=PALETTE[0])
         above.axhline(1, color="black", linewidth=0.8, linestyle="--")
         above.set(title="Effective reproduction number", xlabel=time_label(model), ylabel="$R_t$", ylim=(0, None))
         above.set_xlim(model.time.start, model.time.end)
-        below.plot(result.time, sum(result.simulation[c] for c in model.infected), color=PALETTE[2])
+        below.plot(times, trajectory.sample(list(map(name, model.infected)), times).sum(axis=0), color=PALETTE[2])
         label_axes(below, model, next(g for g in model.system.clusters.values() if model.infected[0] in g))
         below.set(title="All infected", ylim=(0, None))
     return figure

@@ -15,6 +15,7 @@ from compartment.render.describe.model import title
 from compartment.render.figures import legend_beside, line_style, panels, plain, style
 from compartment.render.latex import printer_for
 from compartment.solve.simulation import Simulation
+from compartment.solve.trajectory import Trajectory
 
 MAX_PANELS = 8
 _MAX_LEGEND = 12
@@ -24,11 +25,7 @@ _UNLIKE = 100
 
 def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     model, trajectory = simulation.model, simulation.trajectory
-    steps = trajectory.step_times
-    # The solver's own steps keep a sharp peak that even spacing would cut off.
-    times = np.unique([*np.linspace(steps[0], steps[-1], 400), *steps[:: 1 + len(steps) // 2000]])
-    fired = np.unique([time for time, _ in trajectory.firings if time > steps[0]])
-    times = np.unique([*times, *fired, *np.nextafter(fired, -np.inf)])
+    times, fired = drawing_times(trajectory), np.unique([t for t, _ in trajectory.firings if t > trajectory.start])
     groups = list((model.system.clusters if unfold else model.system.folded_clusters).items())[:MAX_PANELS]
     names = [text for _, members in groups for text in members]
     curves = dict(
@@ -55,6 +52,13 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
             elif len(row) > 1:
                 row[1].remove()
     return figure
+
+
+def drawing_times(trajectory: Trajectory) -> Array:
+    """The solver's own steps keep a sharp peak that even spacing would cut off."""
+    steps, fired = trajectory.step_times, [time for time, _ in trajectory.firings if time > trajectory.start]
+    even = np.linspace(steps[0], steps[-1], 400)
+    return np.unique([*even, *steps[:: 1 + len(steps) // 2000], *fired, *np.nextafter(fired, -np.inf)])
 
 
 def compartments_of(model: Model, names: Sequence[str]) -> list[str]:

@@ -17,6 +17,7 @@ from compartment.analysis.equations import equations
 from compartment.analysis.fit import Fit, fit
 from compartment.analysis.reproduction import ReproductionNumber, reproduction_number
 from compartment.analysis.run import Run, run
+from compartment.analysis.seasons import period_of
 from compartment.analysis.sensitivity import sensitivity
 from compartment.analysis.series import series
 from compartment.expression.printing import as_text
@@ -172,9 +173,11 @@ class _Writer:
             quantity = next(
                 (key for key, value in self.run.outputs.items() if value), f"final({self.model.compartments[0]})"
             )
+        # A seasonal R0 is found run by run.
+        samples = _SAMPLES // 4 if period_of(self.model) else _SAMPLES
         for method in ("local", "prcc"):
             yield Heading(sensitivity_text.TITLES[method])
-            result = sensitivity(self.model, quantity, method, samples=_SAMPLES, seed=self.model.seed)
+            result = sensitivity(self.model, quantity, method, samples=samples, seed=self.model.seed)
             yield from sensitivity_text.body(result)
             yield from (Text(problem.message) for problem in result.problems)
             yield self.figure(method, f"{sensitivity_text.TITLES[method]} of {quantity}.", result)
