@@ -277,16 +277,24 @@ class _Parser:
     def label(self, function: str) -> Expr | None:
         """A scenario's or a flow's name, which may hold spaces and hyphens, or stand in quotes."""
         rest = self.text[self.next.offset :]
+        if self.bindings and (indexed := re.match(r"(\w+)\[([^\]]*)\](?=\s*\))", rest)):
+            # In a sum, onset[j] is the flow of the stratum at which j stands.
+            labels = (self.bindings.get(x, ("", x))[1] for x in map(str.strip, indexed[2].split(",")))
+            if (label := f"{indexed[1]}[{', '.join(labels)}]") in self.vocabulary.labels.get(function, ()):
+                return self.labelled(label, indexed.end())
         packed = rest.replace(" ", "").lstrip("\"'")
         for label in (x for x in self.vocabulary.labels.get(function, ()) if packed.startswith(x.replace(" ", ""))):
             spelled = r" *, *".join(map(re.escape, label.split(", ")))
             if match := re.match(rf"""(["']?){spelled}\1(?=\s*[,)])""", rest):
-                expr, end = Expr("label", value=label), self.next.offset + match.end()
-                self.places.setdefault(expr, self.next)
-                while self.next.offset < end:
-                    self.take()
-                return expr
+                return self.labelled(label, match.end())
         return None
+
+    def labelled(self, label: str, length: int) -> Expr:
+        expr, end = Expr("label", value=label), self.next.offset + length
+        self.places.setdefault(expr, self.next)
+        while self.next.offset < end:
+            self.take()
+        return expr
 
     def close(self, opening: Token) -> None:
         if self.next.kind == "end":

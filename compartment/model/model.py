@@ -125,7 +125,8 @@ class Model(Result):
         """
         problems = Problems()
         changes: dict[str, Formula] = {}
-        for key, value in {**(values or {}), **more}.items():
+        is_one = self.spec.namespace.strata.is_one
+        for key, value in sorted({**(values or {}), **more}.items(), key=lambda item: is_one(item[0])):
             text = as_text(number(float(value))) if isinstance(value, Real) and math.isfinite(value) else value
             line = Scalar.given(f"{key}={text}", "the new values")
             parts = line.part(0, len(key)), line.part(len(key) + 1, len(str(text))).stripped()

@@ -192,6 +192,12 @@ class Code(Enum):
         "An event outside the run never fires, and the others keep their times. Outside its rows, a table holds "
         "its nearest value. A parameter that is given a new value no longer follows those that events set.",
     )
+    COPIED = (
+        "W309",
+        "Every stratum gets the whole of something",
+        "A bare compartment or population is the total of all strata, and a flow is repeated for each axis that an end "
+        "leaves open. People may be counted once for each stratum. The spec is used as typed.",
+    )
     WENT_NEGATIVE = (
         "W401",
         "A compartment went below zero",

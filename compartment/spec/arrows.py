@@ -8,12 +8,13 @@ from dataclasses import replace
 
 from compartment.expression.tree import ONE, Expr
 from compartment.problems import Code, InputError, Problems
+from compartment.spec.copies import check_spread, check_total
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.records import Arrow
 from compartment.spec.schema import FlowEntry
 from compartment.spec.shapes import as_flag, section, text_of
 from compartment.spec.source import Scalar
-from compartment.spec.strata import PastTheEndError, StratumError, member
+from compartment.spec.strata import Bindings, PastTheEndError, StratumError, member
 from compartment.spec.yaml_tree import Items, Node, Table
 
 MAX_FLOWS = 200_000
@@ -59,7 +60,11 @@ def split_arrow(key: Scalar) -> tuple[Scalar, Scalar]:
 
 def _variables(key: Scalar, namespace: Namespace) -> dict[str, str]:
     left, right = split_arrow(key)
-    ends = [word for side in [*left.split(","), right] for _, word in _terms(side)]
+    return _open_in([*left.split(","), right], namespace)
+
+
+def _open_in(sides: list[Scalar], namespace: Namespace) -> dict[str, str]:
+    ends = [word for side in sides for _, word in _terms(side)]
     return {index: axis for end in ends for index, axis in namespace.strata.variables(end.text).items()}
 
 
@@ -68,15 +73,23 @@ def _how_many(key: Scalar, namespace: Namespace) -> int:
 
 
 def _in_each_stratum(key: Scalar, value: Node, namespace: Namespace, problems: Problems) -> list[Arrow]:
-    strata, arrows = namespace.strata, []
+    strata, found, (left, _) = namespace.strata, list[tuple[Bindings, Arrow]](), split_arrow(key)
     try:
-        for bindings in strata.combinations(_variables(key, namespace)):
-            # The last age has no next one to move to.
-            with contextlib.suppress(PastTheEndError):
-                arrows += _read(key, value, namespace.at(bindings), problems)
+        variables, past_the_end = _variables(key, namespace), None
+        for bindings in strata.combinations(variables):
+            try:
+                found += [(bindings, arrow) for arrow in _read(key, value, namespace.at(bindings), problems)]
+            except PastTheEndError as error:
+                # The last age has no next one to move to.
+                past_the_end = error
+        if past_the_end and not found and any(len(strata.axes[axis]) > 1 for axis in variables.values()):
+            raise StratumError(f"For every label, {past_the_end.cause}", "A shift counts labels, and not years.")
+        at_source = _open_in(left.split(","), namespace)
     except StratumError as error:
         raise InputError.of(Code.STRATUM, error.cause, error.mend, key.position) from None
-    return arrows
+    spread = {index: axis for index, axis in variables.items() if index == axis and index not in at_source}
+    check_spread(found, spread if left.text else {}, key.position, problems)
+    return [arrow for _, arrow in found]
 
 
 def _terms(side: Scalar) -> list[tuple[Scalar | None, Scalar]]:
@@ -123,6 +136,8 @@ def _read(key: Scalar, value: Node, namespace: Namespace, problems: Problems) ->
     if to_itself and left.text != right.text:
         return []  # the diagonal of S[i] -> S[j]
     formula = namespace.formula(entry.rate or entry.flux, problems)
+    if entry.flux or not left.text:
+        check_total(formula, namespace, problems)
     if to_itself:
         message = f"The flow leads from {right.text} to itself, and changes nothing."
         raise InputError.of(Code.FLOW, message, "Correct one of its ends.", key.position)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from compartment.expression.tree import CONDITIONS, names_in
 from compartment.problems import Code, InputError, Problems
+from compartment.spec.copies import check_total
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.records import Event, Formula
 from compartment.spec.schema import EventEntry
@@ -55,7 +56,7 @@ def _changes(table: Table | None, namespace: Namespace, problems: Problems) -> d
     """A stratified name sets each member that its brackets leave open."""
     strata, changes = namespace.strata, dict[str, Formula]()
     for key, node in entries(table):
-        family, indices = split_member(key.text)
+        family, _ = split_member(key.text)
         word = replace(key, text=member(family, strata.families[family])) if key.text in strata.families else key
         with problems.caught():
             try:
@@ -70,9 +71,10 @@ def _changes(table: Table | None, namespace: Namespace, problems: Problems) -> d
                 if target in changes:
                     raise InputError.of(Code.DUPLICATE_KEY, f"{target} is set twice.", "Keep one.", key.position)
                 changes[target] = namespace.at(bindings, target).formula(as_scalar(node, key.text), problems)
-                used = {name for name in names_in(changes[target].expr) if name in strata.families}
-                if bindings and indices is None and used:
-                    hint = f"Write {word.text} on both sides."
-                    message = f"{min(used)} alone is the total of all strata, and each stratum would be set from it."
-                    raise InputError.of(Code.STRATUM, message, hint, key.position)
+                if bindings and namespace.kinds[target] is Kind.COMPARTMENT:
+                    used = names_in(changes[target].expr)
+                    if family in used and target not in used:
+                        message = f"{family} alone is the total of all strata, and each stratum would be set from it."
+                        raise InputError.of(Code.STRATUM, message, f"Write {word.text} on both sides.", key.position)
+                    check_total(changes[target], namespace.at(bindings), problems)
     return changes

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from compartment.files import readable_path
@@ -11,6 +13,7 @@ from compartment.spec.shapes import as_scalar
 from compartment.spec.source import Scalar
 from compartment.spec.strata import Strata
 from compartment.spec.tables import read_rows
+from compartment.spec.time_series import headed, number_in
 from compartment.spec.yaml_tree import Items, Node, Table
 
 Labels = tuple[str, ...]
@@ -62,6 +65,8 @@ def _from_file(node: Table, file: Scalar, axes: Sequence[str], strata: Strata, f
         raise InputError.of(
             Code.WRONG_SHAPE, message, "Write {value: {file: ...}, unit: ...}.", (stray or file).position
         )
+    if len(axes) == 2 and (wanted := node.get("column")):
+        raise InputError.of(Code.WRONG_SHAPE, "A matrix takes every column.", "Leave column out.", wanted.position)
     rows = read_rows(readable_path(file.text, folder, file.position))
     labels = strata.axes[axes[0]]
     # A header without its corner cell also starts with a label.
@@ -69,7 +74,8 @@ def _from_file(node: Table, file: Scalar, axes: Sequence[str], strata: Strata, f
     first = next(
         (place for place in starts if len(axes) == 1 or not _is_header(rows[place], strata.axes[axes[1]])), None
     )
-    if len(axes) == 1 and len(rows) > 1 and sum(cell.text in labels for cell in rows[-2]) > 1:
+    across = len({cell.text for cell in rows[-2]}.intersection(labels)) if len(rows) > 1 else 0
+    if len(axes) == 1 and across > max(1, len({row[0].text for row in rows}.intersection(labels))):
         cells = [
             (key, value)
             for key, value in zip(rows[-2], rows[-1], strict=False)
@@ -81,13 +87,16 @@ def _from_file(node: Table, file: Scalar, axes: Sequence[str], strata: Strata, f
         raise InputError.of(Code.STRATUM, message, f"The labels are {listing(labels)}.", file.position)
     header, body = rows[first - 1] if first else [], rows[first:]
     if len(axes) == 2:
+        if len(header) == len(body[0]) and header[0].text == axes[1] != axes[0]:
+            message = f"The rows are headed {axes[1]}, but are read as the first axis, {axes[0]}."
+            raise InputError.of(Code.STRATUM, message, "Swap the axes in the brackets.", header[0].position)
         # A header may leave out the corner cell.
         heads = header[-(len(body[0]) - 1) :]
         return _unique([(row[0], _unique(list(zip(heads, row[1:], strict=False)), row[0])) for row in body], file)
-    names, wanted = [cell.text.lower() for cell in header], node.get("column")
+    wanted = node.get("column")
     column = 1 if max(map(len, body)) == 2 and not wanted else None
-    if isinstance(wanted, Scalar) and wanted.text.lower() in names:
-        column = names.index(wanted.text.lower())
+    if isinstance(wanted, Scalar) and len(places := headed(header, wanted.text)) == 1:
+        column = places[0]
     if column is None:
         hint = f"Add column: with one of {listing(cell.text for cell in header[1:]) or 'its headings'}."
         raise InputError.of(Code.STRATUM, f"It is not clear which column of {file.text} is meant.", hint, file.position)
@@ -102,6 +111,14 @@ def _unique(entries: Sequence[tuple[Scalar, Node]], where: Scalar) -> Table:
     seen: set[str] = set()
     for key, _ in entries:
         if key.text in seen:
-            raise InputError.of(Code.DUPLICATE_KEY, f"The label {key.text} is given twice.", "Keep one.", key.position)
+            hint = "Keep one. A matrix has one row and one column for each label."
+            raise InputError.of(Code.DUPLICATE_KEY, f"The label {key.text} is given twice.", hint, key.position)
         seen.add(key.text)
-    return Table(tuple(entries), where.position)
+    return Table(tuple((key, _plain(x) if isinstance(x, Scalar) else x) for key, x in entries), where.position)
+
+
+def _plain(cell: Scalar) -> Scalar:
+    """A cell may hold a formula such as 1/7. But 5-10 is a range, and 1 234 a number."""
+    if re.fullmatch(r"[\d.]+\s*[-–—]\s*[\d.]+|[1-9]\d{0,2}([ ,']\d{3})+(\.\d+)?", cell.text):
+        return replace(cell, text=repr(number_in(cell)))
+    return cell

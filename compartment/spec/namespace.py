@@ -68,9 +68,11 @@ class Namespace:
             return self.own
         if indices is None and (family in self.kinds or family not in self.strata.families):
             return family
-        parts = self.strata.families[family] if indices is None else [part.strip() for part in indices.split(",")]
+        bindings = {**self.bindings, **summed}
         try:
-            return self.strata.resolve(family, parts, {**self.bindings, **summed})
+            if indices is None:
+                return self.strata.own(family, bindings)
+            return self.strata.resolve(family, [part.strip() for part in indices.split(",")], bindings)
         except StratumError as error:
             if family in self.flows:
                 known = listing(sorted(text for text in self.stratum_flows if self.strata.folded(text) == family))
@@ -121,6 +123,10 @@ class Namespace:
         if axes is None or (indices is not None and tuple(indices) != axes):
             return [self.lookup(word, *kinds)]
         return [self.lookup(replace(word, text=text), *kinds) for text, _, _ in self.strata.members(family)]
+
+    def each_given(self, text: str, *kinds: Kind) -> list[str]:
+        """As ``each``, for a name from an option or an argument."""
+        return self.each(Scalar.given(text, f"the {kinds[0]}"), *kinds)
 
     def given(self, text: str, *kinds: Kind) -> str:
         """As ``lookup``, for a name from an option or an argument."""

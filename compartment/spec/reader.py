@@ -12,10 +12,11 @@ from compartment.problems import Code, InputError, Problems, listing
 from compartment.spec.arrows import read_arrows
 from compartment.spec.claims import read_claims
 from compartment.spec.controls import read_control
+from compartment.spec.copies import check_total
 from compartment.spec.declarations import Declared, declare_all
 from compartment.spec.events import read_events
 from compartment.spec.fitting import read_fit
-from compartment.spec.forcing import follows_a_table, read_forcing
+from compartment.spec.forcing import Calendar, follows_a_table, read_forcing
 from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.parameters import read_latex, read_parameter, read_range
@@ -42,7 +43,8 @@ def read_spec(text: str, file: str) -> Spec:
     populations = reader.populations()
     parameters = reader.parameters()
     time = reader.time()
-    definitions = reader.definitions(time)
+    calendar = Calendar(time, document.fit.get("start") if isinstance(document.fit, Table) else None)
+    definitions = reader.definitions(calendar)
     arrows = read_arrows(document.flows, namespace, problems)
     equations = reader.equations(tree)
     infected = reader.infected(populations)
@@ -77,6 +79,7 @@ def read_spec(text: str, file: str) -> Spec:
         fit=fit,
         control=control,
         warnings=problems.in_order(),
+        start_date=calendar.zero,
     )
 
 
@@ -157,8 +160,13 @@ class _Reader:
                 raise InputError.of(Code.MISSING_KEY, f"Nothing is listed for {what}.", "", node.position)
             for word in words:
                 with self.problems.caught(), contextlib.suppress(PastTheEndError):
-                    name = scope.lookup(word, Kind.COMPARTMENT, Kind.POPULATION)
-                    members += scope.strata.within(name, scope.bindings)
+                    kinds = (Kind.COMPARTMENT, Kind.POPULATION)
+                    for name in [scope.lookup(word, *kinds)] if scope.bindings else scope.each(word, *kinds):
+                        members += scope.strata.within(name, scope.bindings)
+                        if scope.bindings and scope.strata.folded(name) not in scope.strata.families:
+                            message = f"{name} has no strata, so the whole of it is in each stratum of this population."
+                            hint = "Give it strata, or leave it out. A flow from the population repeats for it."
+                            self.problems.add(Code.COPIED, message, hint, word.position)
         return members
 
     def populations(self) -> dict[str, tuple[str, ...]]:
@@ -185,13 +193,13 @@ class _Reader:
             dependency_order(uses({name: p.value for name, p in parameters.items()}), self.namespace.positions)
         return parameters
 
-    def definitions(self, span: TimeSpan) -> dict[str, Definition]:
+    def definitions(self, calendar: Calendar) -> dict[str, Definition]:
         namespace, found = self.namespace, {}
         for kind in (Kind.DEFINITION, Kind.FORCE):
             for key, node, scope in self.declared[kind]:
                 with self.problems.caught():
                     formula = (
-                        read_forcing(key, node, scope, span, self.folder, self.problems)
+                        read_forcing(key, node, scope, calendar, self.folder, self.problems)
                         if follows_a_table(node)
                         else scope.formula(as_scalar(node, key.text), self.problems)
                     )
@@ -228,6 +236,7 @@ class _Reader:
         for key, node, scope in declared:
             with self.problems.caught():
                 formula = scope.formula(as_scalar(node, key.text), self.problems)
+                check_total(formula, scope, self.problems)
                 spelled = re.fullmatch(r"d(\w+)\s*/\s*dt|(\w+)['′]", key.text)
                 word = (
                     key.part(spelled.start(spelled.lastindex or 0), len(spelled[spelled.lastindex or 0]))
@@ -266,7 +275,8 @@ class _Reader:
         for title, node in entries(self.document.scenarios):
             settings = scenarios[text_of(title)] = {}
             with self.problems.caught():
-                for key, value in as_table(node, f"the scenario {title.text}").entries:
+                changes = as_table(node, f"the scenario {title.text}").entries
+                for key, value in sorted(changes, key=lambda entry: self.namespace.strata.is_one(entry[0].text)):
                     with self.problems.caught():
                         settings |= read_setting(key, value, self.namespace, self.problems, self.folder)
         self.namespace.scenarios += scenarios

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from compartment.expression.printing import as_text
@@ -195,6 +196,8 @@ class Spec:
     fit: FitPlan | None
     control: ControlPlan | None
     warnings: tuple[Problem, ...] = field(default=())
+    # The date of the start, if a parameter's table has dates.
+    start_date: datetime | None = None
 
     @property
     def settings(self) -> dict[str, Formula]:

@@ -85,6 +85,7 @@ class ClaimEntry(Section):
 class ForcingEntry(Section):
     table: Points = Field(description="{time: value}, or the name of a CSV or Excel file.")
     column: Value | None = Field(None, description="The file's column, where it has several.")
+    time: Value | None = Field(None, description="The file's column of times or dates.")
     dates: Value | None = Field(None, description="dmy, mdy or ymd, where the file's dates are ambiguous.")
     interpolation: Value | None = Field(None, description="linear or step; linear when absent.")
     period: Value | None = Field(None, description="The time after which the table repeats.")

@@ -14,6 +14,7 @@ from compartment.problems import listing, suggest
 
 MAX_MEMBERS = 100_000
 LABEL = re.compile(r"[\w<>][\w+\-<>. ]*")
+_INDICES = ("i", "j", "k")
 _INDEXED = re.compile(rf"({NAME.pattern})\s*\[([^\[\]]*)\]")
 _SHIFTED = re.compile(r"(\w+)\s*([-+])\s*([0-9]{1,4})")
 
@@ -87,6 +88,18 @@ class Strata:
             labels.append(self._label(axis, apart if _variable(apart) in bindings else index, bindings))
         return member(family, labels)
 
+    def own(self, family: str, bindings: Bindings) -> str:
+        """The member that a bare name means."""
+        axes = self.families[family]
+        if any(
+            index not in bindings and axis in bindings
+            for index, axis in zip(_told_apart(axes, axes), axes, strict=True)
+        ):
+            raise StratumError(
+                f"Nothing here fixes the column of {family}.", f"Write {member(family, [*axes[:-1], 'j'])} in a sum."
+            )
+        return self.resolve(family, axes, bindings)
+
     def variables(self, text: str) -> dict[str, str]:
         """In one end of a flow, the indices that run over an axis. A family with no brackets has all of its own."""
         family, indices = split_member(text)
@@ -94,17 +107,33 @@ class Strata:
         found, own = {}, dict(zip(_told_apart(axes, axes), axes, strict=True))
         for axis, index in zip(axes, _told_apart(indices or axes, axes), strict=True):
             variable = _variable(index)
-            # Only a single letter may be a new index, so that a misspelt label is never taken for one.
-            is_index = own.get(variable) == axis or (len(variable) == 1 and variable.isalpha())
-            if is_index and index not in self.axes[axis]:
+            if index not in self.axes[axis] and (own.get(variable) == axis or self._is_letter(variable, axis)):
                 found[variable] = axis
         return found
+
+    def _is_letter(self, variable: str, axis: str) -> bool:
+        """Only a single letter may be a new index, so that a misspelt label is never taken for one.
+
+        Where labels are letters too, only i, j and k are safe, and only if none of them is a label.
+        """
+        letters = {label for label in self.axes[axis] if len(label) == 1 and label.isalpha()}
+        if variable in _INDICES and (clashing := letters.intersection(_INDICES)):
+            hint = f"Write {axis} or a label here, or give that label a longer name."
+            raise StratumError(
+                f"{variable} may be an index or a label, since {axis} has the label {min(clashing)}.", hint
+            )
+        return variable in _INDICES if letters else len(variable) == 1 and variable.isalpha()
 
     def combinations(self, variables: Mapping[str, str]) -> Iterator[Bindings]:
         if self.count(list(variables.values())) > MAX_MEMBERS:
             raise StratumError(f"This stands for over {MAX_MEMBERS:,} entries.", "Use fewer strata.")
         for labels in product(*(self.axes[axis] for axis in variables.values())):
             yield {name: (axis, label) for (name, axis), label in zip(variables.items(), labels, strict=True)}
+
+    def is_one(self, text: str) -> bool:
+        """Whether it names one member. A change of that comes after, and so wins over, one of the whole family."""
+        family, indices = split_member(text)
+        return indices is not None and tuple(indices) != self.families.get(family)
 
     def folded(self, text: str) -> str:
         """A member's family; any other name as it is."""

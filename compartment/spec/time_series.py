@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -16,11 +16,17 @@ from compartment.spec.tables import Row
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ,'])\d{3}(\1\d{3})*(\.\d+)?")
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "missing")
-_TIME_WORDS = {"time", "t", "date", "day", "week", "month", "year", "hour", "fecha", "datum", "data", "jour", "dia"}
+_TIME_WORDS = {"time", "date", "day", "week", "month", "year", "hour", "fecha", "datum", "data", "jour", "dia"}
 
 
 def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", " ", heading.casefold()).strip()
+
+
+def headed(header: Row, heading: str) -> list[int]:
+    """The columns with this heading. Letter case, spaces and underscores count only where they tell two apart."""
+    exact = [place for place, cell in enumerate(header) if cell.text == heading]
+    return exact or [place for place, cell in enumerate(header) if _key(cell.text) == _key(heading)]
 
 
 def number_in(cell: Scalar) -> float:
@@ -71,8 +77,7 @@ class TimeSeries:
         return cls(header, [row + [row[-1].part(len(row[-1].text), 0)] * (len(header) - len(row)) for row in body])
 
     def place(self, heading: str) -> int:
-        """Letter case, spaces and underscores do not count."""
-        places = [place for place, cell in enumerate(self.header) if _key(cell.text) == _key(heading)]
+        places = headed(self.header, heading)
         headings = [cell.text for cell in self.header if cell.text]
         if len(places) != 1:
             fault = "Two columns are headed" if places else "There is no column"
@@ -98,7 +103,25 @@ class TimeSeries:
     def _rank(self, place: int) -> tuple[bool, ...]:
         words = {word.removesuffix("s") or word for word in _key(self.header[place].text).split()}
         dated = any(readings(cell.text) for cell in self.cells(place)[:5])
-        return words in ({"time"}, {"t"}), dated, bool(words & _TIME_WORDS), bool(words)
+        # T is as often a temperature, and so is a t that goes up and down.
+        numbers = (
+            [float(cell.text) for cell in self.cells(place) if _NUMBER.fullmatch(cell.text)] if words == {"t"} else []
+        )
+        is_t = self.header[place].text == "t" and sorted(numbers) in (numbers, numbers[::-1])
+        return words == {"time"} or is_t, dated, bool(words & _TIME_WORDS), words == {"t"}, bool(words)
+
+    def doubts(self, timed: int, others: Sequence[int] | None, unit: str, option: str) -> Iterator[tuple[str, str]]:
+        """Of the column of times, each with its mend. ``others`` hold values; None if the user chose the column."""
+        heading = self.header[timed].text
+        if others is not None and (rivals := self.like_times(timed, others)):
+            yield (
+                f"The times were taken from the column {heading}, and not from {listing(rivals, 'or')}.",
+                f"{option} chooses.",
+            )
+        length = next(filter(None, map(days_in, re.findall(r"[a-z]{3,}", heading.lower()))), None)
+        if unit and length and length != days_in(unit) and not self._rank(timed)[1]:
+            message = f"The times are headed {heading}, and were read in the spec's unit, {unit}."
+            yield message, f"If they differ, multiply the column by {length / (days_in(unit) or 1):.4g}."
 
     def moments(self, place: int, order: str | None, option: str) -> list[float] | list[datetime]:
         """Each row's time or date. One that is given twice is an error."""

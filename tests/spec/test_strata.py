@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, build, compart_json, errors, sir
+from helpers import ROOT, build, codes, compart_json, errors, sir
 
 import compartment as cm
 
@@ -203,3 +203,69 @@ def test_ageing_as_an_event_skips_the_last_label():
 def test_a_folded_diagram_keeps_a_label_that_does_not_vary():
     model = build("X[a, p]: 1", "k: 1", "-> X[x, p]: k*X[y, p]", strata="{a: [x, y], p: [u, v]}")
     assert "X<SUB>y,p</SUB>" in cm.diagram(model).as_bytes("dot").decode()
+
+
+@pytest.mark.parametrize(
+    ("flow", "labels", "words"),
+    [
+        ("S[f] -> V[f]: 1", "F, M", "did you mean F"),
+        ("S[i] -> S[j]: 1", "F, j", "may be an index or a label"),
+        ("S[sex] -> S[sex+5]: 1", "F, M", "For every label"),
+    ],
+)
+def test_an_index_that_is_likely_a_slip_is_refused(flow, labels, words):
+    with pytest.raises(cm.InputError, match=words):
+        build("S[sex]: 1, V[sex]: 1", "k: 1", flow, strata=f"{{sex: [{labels}]}}")
+
+
+@pytest.mark.parametrize(
+    ("flow", "more", "warned"),
+    [
+        ("S[F] -> V: 1", {}, True),
+        ("S[F] -> V: k", {}, False),
+        ("S[F] -> V[j]: 1", {}, False),
+        ("-> S: 0.1*V", {}, True),
+        ("-> S: k*V", {}, False),
+        ("S -> V: V", {}, False),
+        ("S -> V: 1", {"populations": "{N[sex]: [S, H]}"}, True),
+        ("S -> V: 1", {"events": "[{at: 1, set: {'V[sex]': 'V[sex] + S/10'}}]"}, True),
+    ],
+)
+def test_what_each_stratum_gets_in_full_is_pointed_out(flow, more, warned):
+    model = build("S[sex]: 50, V[sex]: 1, H: 1", "k[sex]: 0.1", flow, strata="{sex: [F, M]}", **more)
+    assert ("W309" in codes(model.problems)) == warned
+
+
+def test_a_member_that_is_set_by_name_wins_over_its_family():
+    model = mixing("C[a, a]: H", scenarios="{both: {'w[x]': 9, w: w/2}}")
+    for changed in (model.scenario("both"), model.with_values({"w[x]": 9, "w": "w/2"})):
+        assert (changed.parameters["w[x]"], changed.parameters["w[y]"]) == (9, 1.5)
+    assert cm.ensemble(model, {"w[x]": 9, "w": [1, 2]}, "w[x] + w[y]")["w[x] + w[y]"].tolist() == [10, 11]
+
+
+def test_a_sum_runs_over_the_strata_of_a_flow():
+    model = mixing("C[a, a]: H")
+    assert cm.measure(model, "sum(total(onset[j]) for j in a)") == pytest.approx(cm.measure(model, "total(onset)"))
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "expected"),
+    [
+        ("a,n\n1,5\n2,1\n3,0", "", [5, 1, 0]),
+        ("3,1,2\n0,5,1", "", [5, 1, 0]),
+        ('a,n,N\n1,0,"1,234"\n2,0,1 234\n3,0,1/4', ", column: N", [1234, 1234, 0.25]),
+    ],
+)
+def test_vectors_with_numbers_as_labels(content, column, expected):
+    Path("v.csv").write_text(content)
+    model = build(f"X[a]: {{file: v.csv{column}}}", "k: 1", "X ->: k", strata="{a: [1, 2, 3]}")
+    assert model.initial_state.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "words"), [("b,1,2\n1,0,0\n2,0,0", "Swap"), ("a,1,2\n1,5-10,0\n2,0,0", "not a number")]
+)
+def test_a_matrix_that_would_be_misread_is_refused(content, words):
+    Path("v.csv").write_text(content)
+    with pytest.raises(cm.InputError, match=words):
+        build("X[a, b]: {file: v.csv}", "k: 1", "X ->: k", strata="{a: [1, 2], b: [1, 2]}")

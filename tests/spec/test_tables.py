@@ -117,3 +117,31 @@ def test_every_spelling_holds_the_true_date(day):
     spellings = {"dmy": ["%d/%m/%Y", "%d.%m.%y", "%a %d %B %Y", "%d-%b-%y"], "mdy": ["%m/%d/%Y", "%b %d, %Y"]}
     spellings["ymd"] = ["%Y-%m-%d", "%Y/%m/%d 00:00", "%Y%m%d", "%G-W%V-%u"]
     assert np.all([readings(day.strftime(x))[order].date() == day for order, forms in spellings.items() for x in forms])
+
+
+def forced(content, entry="", **more):
+    Path("w.csv").write_text(content)
+    return build("X: 0", f"c: 1, k: {{table: w.csv{entry}}}", "-> X: c*k", time="{end: 10, unit: day}", **more)
+
+
+@pytest.mark.parametrize("heading", ["T", "t"])
+def test_a_temperature_is_not_taken_for_the_time(heading):
+    model = forced(f"day,{heading},rain\n0,20,1\n5,30,2\n10,25,3", ", column: rain")
+    assert (cm.measure(model, "at(k, 5)"), model.problems) == (2, ())
+
+
+def test_a_table_in_another_unit_is_questioned_and_its_times_can_be_chosen():
+    content = "week,n,k\n0,0,1\n10,20,3"
+    assert "headed week" in forced(content, ", column: k").problems[0].message
+    assert cm.measure(forced(content, ", column: k, time: n"), "at(k, 10)") == 2
+
+
+def test_tables_and_data_share_a_calendar():
+    Path("y.csv").write_text("date,y\n2020-03-05,8\n2020-03-07,16")
+    content, section = "date,k\n2020-02-20,1\n2020-03-03,2", "{estimate: {c: [0.01, 9]}, observe: {y: X}"
+    stated = cm.fit(forced(content, ", interpolation: step", fit=section + ", start: 2020-03-01}"), "y.csv", starts=2)
+    assert stated.estimates["c"] == pytest.approx((8 * 6 + 16 * 10) / (6**2 + 10**2))
+    unstated = forced(content, fit=section + "}")
+    assert cm.fit(unstated, "y.csv", starts=2).series["y"].time.tolist() == [14, 16]
+    with pytest.raises(cm.InputError, match="tables count time from 2020-02-20"):
+        cm.fit(unstated, "y.csv", start="2020-03-01")

@@ -135,9 +135,11 @@ def ensemble_of(
 
 
 def _batch(model: Model, values: Mapping[str, Any]) -> Batch:
-    names = {key: model.spec.namespace.given(key, Kind.PARAMETER, Kind.COMPARTMENT) for key in values}
+    namespace = model.spec.namespace
+    keys = sorted(values, key=namespace.strata.is_one)
+    names = {text: key for key in keys for text in namespace.each_given(key, Kind.PARAMETER, Kind.COMPARTMENT)}
     try:
-        columns = {names[key]: np.atleast_1d(np.asarray(values[key], dtype=float)) for key in values}
+        columns = {text: np.atleast_1d(np.asarray(values[key], dtype=float)) for text, key in names.items()}
         (count,) = np.broadcast_shapes((1,), *(column.shape for column in columns.values()))
     except (TypeError, ValueError):
         message = "Each of an ensemble's values must be a number, or a flat list of numbers as long as the others."

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -68,9 +67,8 @@ def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Pr
     places = {key: _place(table, key, (how.columns or {}).get(key, key)) for key in plan.observations}
     timed = table.place(how.time) if how.time else table.time_place(list(places.values()))
     moments, zero, heading = table.moments(timed, how.dates, "--dates"), None, table.header[timed].text
-    if not how.time and (rivals := table.like_times(timed, list(places.values()))):
-        message = f"The times were taken from the column {heading}, and not from {listing(rivals, 'or')}."
-        problems.add(Code.FIT_CAVEAT, message, "--time COLUMN chooses.", table.header[timed].position)
+    for doubt in table.doubts(timed, None if how.time else list(places.values()), model.time.unit, "--time COLUMN"):
+        problems.add(Code.FIT_CAVEAT, *doubt, table.header[timed].position)
     times: Any = moments
     if isinstance(moments[0], datetime):
         start = Scalar.given(how.start, "--start") if how.start else plan.start
@@ -79,12 +77,6 @@ def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Pr
         times, zero = _from_dates(model, moments, start, how.dates)
     elif how.start:
         raise InputError.of(Code.OPTION, "--start dates the model's start, and the table's times are numbers.")
-    elif model.time.unit and (length := _unit_in(table.header[timed].text)) and length != days_in(model.time.unit):
-        message = (
-            f"The times are headed {table.header[timed].text}, and were read in the spec's unit, {model.time.unit}."
-        )
-        hint = f"If they differ, multiply the column by {length / (days_in(model.time.unit) or 1):.4g}."
-        problems.add(Code.FIT_CAVEAT, message, hint, table.header[timed].position)
     order = np.argsort(times)
     times = np.array(times)[order]
     if times[0] < model.time.start - 1e-9:
@@ -99,10 +91,6 @@ def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Pr
     cells = {key: [table.body[row][place] for row in order] for key, place in places.items()}
     series = [_series(model, key, plan.observations[key], times, cells[key], problems) for key in cells]
     return series, Timing(heading, zero)
-
-
-def _unit_in(heading: str) -> float | None:
-    return next(filter(None, (days_in(word) for word in re.findall(r"[a-z]{3,}", heading.lower()))), None)
 
 
 def _counts_new(expr: Expr) -> bool:
@@ -140,10 +128,15 @@ def _place(table: TimeSeries, key: str, heading: str) -> int:
 
 
 def _from_dates(model: Model, dates: Any, start: Scalar | None, order: str | None) -> tuple[list[float], datetime]:
-    """Unless it is given, the start is one reporting interval before the first row."""
-    span, ordered = model.time, sorted(dates)
+    """Unless it is given or a table has fixed it, the start is one reporting interval before the first row."""
+    span, ordered, fixed = model.time, sorted(dates), model.spec.start_date
     if start:
         (zero,) = read_dates([start], order, "--dates")
+        if fixed and zero != fixed:
+            message = f"The spec's tables count time from {fixed:%Y-%m-%d}, and the data would from {zero:%Y-%m-%d}."
+            raise InputError.of(Code.TABLE, message, f"Write start: {zero:%Y-%m-%d} under fit, which dates both.")
+    elif fixed:
+        zero = fixed
     else:
         gaps = Counter(later - earlier for earlier, later in pairwise(ordered))
         usual = min(gaps, key=lambda gap: (-gaps[gap], gap), default=timedelta(days_in(span.unit) or 1))

@@ -30,8 +30,9 @@ def plot(result: Sweep) -> Figure:
 
 
 def parameter_label(model: Model, key: str) -> str:
-    texts = [model.spec.namespace.given(text, Kind.PARAMETER, Kind.COMPARTMENT) for text in split_names(key)]
-    unit = model.spec.parameters[texts[0]].unit if texts[0] in model.parameters else "initial value"
+    groups = [model.spec.namespace.each_given(text, Kind.PARAMETER, Kind.COMPARTMENT) for text in split_names(key)]
+    texts = [group[0] if len(group) == 1 else model.spec.namespace.strata.folded(group[0]) for group in groups]
+    unit = model.spec.parameters[groups[0][0]].unit if groups[0][0] in model.parameters else "initial value"
     return f"${' = '.join(map(printer_for(model), map(name, texts)))}$" + f" ({plain(unit)})" * bool(unit)
 
 
