@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
+import numpy as np
+
 from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.next_generation import NextGeneration, next_generation
 from compartment.analysis.routes import Route, routes, type_reproduction_numbers
@@ -101,7 +104,7 @@ def reproduction_number(model: Model) -> ReproductionNumber:
 def reproduction_at(model: Model, disease_free: DiseaseFree) -> ReproductionNumber:
     matrices = next_generation(model, disease_free.state)
     value = matrices.spectral_radius
-    caveats = (*disease_free.caveats, *_caveats(model, disease_free, value))
+    caveats = (*disease_free.caveats, *_caveats(model, disease_free, value), *_rivals(model, matrices))
     return ReproductionNumber(model, value, caveats, disease_free, matrices)
 
 
@@ -143,6 +146,25 @@ def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[
             "infected births as transfer get another R0, with the same threshold.",
             "Say which is meant with infection: true or false, or put the force of infection under forces.",
             unmarked[0].position,
+        )
+
+
+def _rivals(model: Model, matrices: NextGeneration) -> Iterator[Problem]:
+    """From bare flows, a predator or a competitor looks just as a second strain does."""
+    if model.spec.infected or any(definition.is_force for definition in model.spec.definitions.values()):
+        return
+    K, fold = matrices.K, model.spec.namespace.strata.folded
+    loops = map(sorted, nx.strongly_connected_components(nx.from_numpy_array(K > 0, create_using=nx.DiGraph)))
+    numbers = {
+        fold(matrices.compartments[loop[0]]): radius
+        for loop in loops
+        if (radius := np.abs(np.linalg.eigvals(K[np.ix_(loop, loop)])).max())
+    }
+    if len(numbers) > 1:
+        each = listing(f"{radius:.6g} for {compartment}" for compartment, radius in sorted(numbers.items()))
+        message = f"R0 is the largest of separate numbers, one for each thing that spreads: {each}."
+        yield Problem(
+            Code.R0_CAVEAT, message, "If one is no disease, such as a predator, list the rest under infected."
         )
 
 

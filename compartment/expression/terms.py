@@ -33,14 +33,15 @@ def summed(parts: Iterable[tuple[Monomial, Fraction]]) -> Terms:
     return {monomial: coefficient for monomial, coefficient in total.items() if coefficient}
 
 
-def expand(expr: Expr) -> Terms:
+def expand(expr: Expr, whole: Mapping[Expr, Terms] | None = None) -> Terms:
+    """Where a bracket in ``whole`` is a factor, it stands as the term given for it."""
     if expr.op == "number":
         return summed([(UNIT, expr.value)])
     if expr.op == "neg":
-        return {monomial: -coefficient for monomial, coefficient in expand(expr.args[0]).items()}
+        return {monomial: -coefficient for monomial, coefficient in expand(expr.args[0], whole).items()}
     if expr.op == "add":
-        return summed(part for arg in expr.args for part in expand(arg).items())
-    whole: Terms = {frozenset({(expr, 1)}): Fraction(1)}
+        return summed(part for arg in expr.args for part in expand(arg, whole).items())
+    itself: Terms = {frozenset({(expr, 1)}): Fraction(1)}
     if expr.op == "inv" and len(factors := factors_of(expr)) == 1 and factors[0].op == "inv":
         below = expand(expr.args[0])
         if len(below) == 1:
@@ -51,20 +52,20 @@ def expand(expr: Expr) -> Terms:
     elif expr.op in ("mul", "inv"):
         factors = factors_of(expr)
     else:
-        return whole
+        return itself
     product: Terms = {UNIT: Fraction(1)}
-    for terms in map(_as_factor, factors):
+    for terms in (_as_factor(factor, whole or {}) for factor in factors):
         if len(product) * len(terms) > _MAX_TERMS:
-            return whole
+            return itself
         product = summed((times(m, n), a * b) for m, a in product.items() for n, b in terms.items())
     return product
 
 
-def _as_factor(factor: Expr) -> Terms:
+def _as_factor(factor: Expr, whole: Mapping[Expr, Terms]) -> Terms:
     """A chance such as 1 - exp(-x) stays whole, since its terms mean nothing apart."""
     if factor.op == "add" and any(term.op == "neg" and term.args[0].op == "exp" for term in factor.args):
         return {frozenset({(factor, 1)}): Fraction(1)}
-    return expand(factor)
+    return whole.get(factor) or expand(factor, whole)
 
 
 def written(terms: Terms, rank: Mapping[Expr, int]) -> Expr:

@@ -10,11 +10,14 @@ from fractions import Fraction
 from itertools import permutations
 from typing import NamedTuple
 
+import networkx as nx
+
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Values, value_of
 from compartment.expression.printing import as_text
-from compartment.expression.terms import UNIT, Monomial, Terms, expand, summed, times, written
+from compartment.expression.terms import UNIT, Monomial, Terms, summed, times, written
 from compartment.expression.tree import ONE, ZERO, Expr, dependents, name, walk
+from compartment.model.brackets import Brackets, is_never_negative, opened
 from compartment.model.system import System
 from compartment.problems import Code, Problem
 from compartment.spec.records import Arrow, Formula, Spec
@@ -46,18 +49,20 @@ class _Recovery:
         sides = substitute([formula.expr for formula in spec.equations.values()], meanings)
         moving = [name(text) for text in spec.namespace.kinds if text not in spec.parameters]
         self.moving = dependents(sides, [*moving, *(node for node in walk(sides) if node.op == "time")])
-        self.rank = {node: place + 10**6 * (node in self.moving) for place, node in enumerate(walk(sides))}
+        brackets = Brackets(self.system, values, sides, self.moving)
+        self.rank = brackets.rank
         self.problems: list[Problem] = []
         self.warned: set[tuple[str, str]] = set()
         # For each product of compartments: each equation's coefficient of it, in the parameters.
         self.groups: dict[Monomial, dict[str, Terms]] = {}
         for compartment, side in zip(spec.equations, sides, strict=True):
-            for monomial, coefficient in expand(side).items():
+            for monomial, coefficient in brackets.terms(side).items():
                 state, constant = self.split(monomial)
                 self.groups.setdefault(state, {}).setdefault(compartment, {})[constant] = coefficient
         self.flows: dict[tuple[str, str], list[tuple[Monomial, Fraction]]] = {}
         self.offset: set[Monomial] = set()
         for state, coefficients in self.groups.items():
+            coefficients |= brackets.gathered(state, coefficients)
             self.match(state, coefficients)
         left = [
             _Term(c, times(s, m), x)
@@ -103,20 +108,31 @@ class _Recovery:
                 self.move(state, source, target, m, group[target][m])
         for source in own or mirrored:
             others = [c for c in group if c != source and c not in own]
-            gains = summed(item for c in others for item in group[c].items())
-            loss = {m: -x for m, x in group[source].items()}
-            anchors = {m for m, x in gains.items() if 0 < x <= loss.get(m, 0)}
-            anchored = {c for c in others if any(group[c].get(m, 0) > 0 for m in anchors)}
-            for m in dict.fromkeys(m for c in others for m in group[c]):
-                holders = [c for c in others if m in group[c]]
-                # The two halves of p and 1 - p: terms that cancel, beside one that is matched.
-                halves = gains.get(m, 0) == loss.get(m, 0) and all(c in anchored for c in holders if group[c][m] < 0)
-                if halves or (m in anchors and all(group[c][m] > 0 or c in anchored for c in holders)):
-                    for target in holders:
-                        self.move(state, source, target, m, group[target][m])
-                elif any(group[c][m] < 0 for c in holders):
-                    self.offset.add(times(state, m))
+            self.match_parts(state, source, others)
             self.match_shares(state, source, others)
+
+    def match_parts(self, state: Monomial, source: str, others: list[str]) -> None:
+        """Gains that are a loss or part of it, alone or together, as (1 - p)*gamma and p*gamma are."""
+        group = self.groups[state]
+        for m, target in [(m, c) for m in group[source] for c in others if m in group[c]]:
+            if 0 < group[target][m] <= -group[source].get(m, 0):
+                self.move(state, source, target, m, group[target][m])
+        terms = [_Term(c, m, x) for c in (source, *others) for m, x in group[c].items() if (x < 0) == (c == source)]
+        parts = {term: opened(term.monomial, term.size) for term in terms}
+        graph = nx.Graph((term, m) for term in terms for m in parts[term])
+        for linked in nx.connected_components(graph):
+            losses, gains = ([t for t in terms if t in linked and (t.size > 0) == sign] for sign in (False, True))
+            rest = summed((m, -x) for term in (*losses, *gains) for m, x in parts[term].items())
+            if not losses or not gains or not is_never_negative(rest, self.rank):
+                continue
+            for term in (*losses, *gains):
+                del group[term.compartment][term.monomial]
+            for gain in gains:
+                self.flows.setdefault((source, gain.compartment), []).append((times(state, gain.monomial), gain.size))
+            if min(rest.values(), default=0) >= 0:
+                group[source] = summed([*group[source].items(), *((m, -x) for m, x in rest.items())])
+            else:
+                self.flows.setdefault((source, ""), []).extend((times(state, m), x) for m, x in rest.items())
 
     def match_shares(self, state: Monomial, source: str, others: list[str]) -> None:
         """Gains that are a loss times one more factor: shares of it, or a misprint."""
@@ -170,7 +186,7 @@ class _Recovery:
             outflows += [loss] * (not is_part)
             self.offset.update([loss.monomial] * is_part)
         for gain in gains:
-            # In -(1 - p)*gamma*I, the term that adds belongs with the loss.
+            # Where a share of a loss has gone into a flow, the term that takes it back belongs with the loss.
             state, constant = self.split(gain.monomial)
             lessens = any(
                 loss.compartment == gain.compartment
@@ -191,10 +207,11 @@ class _Recovery:
     def reduces(self, loss: _Term, birth: _Term) -> bool:
         """Whether a loss only scales an inflow down, as in b*(1 - q*I) or r*N*(1 - N/K)."""
         (state, constant), (parents, rate) = self.split(loss.monomial), self.split(birth.monomial)
+        multiple = all(exponent <= dict(state).get(factor, 0) for factor, exponent in parents if exponent > 0)
+        crowds = bool(parents) and multiple and state != parents
         if self.vanishes(loss.monomial, loss.compartment):
-            multiple = all(exponent <= dict(state).get(factor, 0) for factor, exponent in parents if exponent > 0)
-            return bool(parents) and multiple and state != parents and rate <= constant and bool(rate)
-        return rate < constant or (bool(parents) and parents < state and rate <= constant)
+            return crowds and rate <= constant and bool(rate)
+        return crowds or rate < constant
 
     def arrows(self) -> Iterator[Arrow]:
         place = {compartment: index for index, compartment in enumerate(self.spec.equations)}

@@ -42,7 +42,8 @@ class Laws:
 
 def conservation_laws(derivatives: Sequence[Expr], states: Sequence[Expr], values: Values) -> Laws:
     """The left null space of the derivatives at many states, small and large."""
-    count = len(states)
+    if not (count := len(states)):
+        return Laws(np.zeros((0, 0)), ())
     generator = np.random.default_rng(0)
     size = max([1.0, *(float(values[state]) for state in states)])
     scales = np.geomspace(1e-3, 10 * size, 2 * count + 60)

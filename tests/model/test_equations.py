@@ -1,10 +1,11 @@
+import random
 from pathlib import Path
 
 import pytest
 import sympy
 import yaml
 from analysis.textbook import CASES
-from helpers import SHIPPED, codes, compart, errors, from_dict, random_model, random_state, seeds
+from helpers import SHIPPED, codes, compart, errors, from_dict, random_model, random_spec, random_state, seeds
 from hypothesis import given
 
 import compartment as cm
@@ -108,3 +109,101 @@ def test_the_flows_command_keeps_comments_and_never_overwrites():
     assert "# Table 1" in Path("new.yaml").read_text()
     assert_same_dynamics(cm.load("barve2022_as_printed"), cm.load("new.yaml"))
     assert compart("flows barve2022_as_printed -o new.yaml").exit_code == compart("flows sir").exit_code == 2
+
+
+RATES = "b: 0.01, c: 0.004, g: 0.25, k: 0.5, e: 0.3, p: 0.2, u: 0.6"
+
+
+@pytest.mark.parametrize(
+    ("factor", "value"),
+    [
+        ("(1 - u)*b", 0.004),
+        ("(1 - u)*(1 - e)*b", 0.0028),
+        ("(1 - u)^2*b", 0.0016),
+        ("(u - 1)*(-b)", 0.004),
+        ("(b - c)", 0.006),
+        ("(b - c*I/(k + I))", 0.01),
+        ("(1 - u*exp(-t))*b", 0.004),
+    ],
+)
+def test_a_bracket_in_the_incidence_is_one_factor(factor, value):
+    model = typed(RATES, S=f"-{factor}*S*I", I=f"{factor}*S*I - g*I", R="g*I")
+    assert [str(flow) for flow in model.system.flows] == ["S -> I", "I -> R"]
+    assert cm.measure(model, "R0") == pytest.approx(100 * value / 0.25)
+
+
+@pytest.mark.parametrize("multiplied_out", [False, True])
+@pytest.mark.parametrize("shares", [("1 - p", "p*e", "p*(1 - e)"), ("(1 - p)*(1 - e)", "p", "(1 - p)*e")])
+def test_shares_of_an_infection_under_a_control(shares, multiplied_out):
+    infection, exits = "(1 - u)*b*S*(A + B + C)", dict(zip("ABC", "gke", strict=True))
+    sides = {"S": f"-{infection}"}
+    sides |= {c: f"({share})*{infection} - {exits[c]}*{c}" for c, share in zip(exits, shares, strict=True)}
+    symbols = {c: sympy.Symbol(c) for c in "SABC"}
+    model = typed(
+        RATES, **{c: sympy.expand(sympy.sympify(x, symbols)) if multiplied_out else x for c, x in sides.items()}
+    )
+    expected = " + ".join(f"({share})/{rate}" for share, rate in zip(shares, exits.values(), strict=True))
+    assert cm.measure(model, "R0") == pytest.approx(cm.measure(model, f"105*(1 - u)*b*({expected})"))
+    assert set(codes(model.problems)) <= {"W305"}
+
+
+def test_crowding_is_no_part_of_new_infection():
+    """The rabies model of Anderson, Jackson, May and Smith (1981)."""
+    crowding = "(a - b)/K*(S + H + Y)"
+    sides = {"S": f"(a - b)*S - {crowding}*S - c*S*Y", "H": f"c*S*Y - (s + b + {crowding})*H"}
+    model = typed("a: 1, b: 0.5, K: 4, c: 80, s: 13, d: 73", **sides, Y=f"s*H - (d + b + {crowding})*Y")
+    assert cm.measure(model, "R0") == pytest.approx(80 * 4 * 13 / (14 * 74))
+
+
+def test_a_model_in_which_every_compartment_is_infected():
+    model = typed("b: 0.3, g: 0.1", I="b*I*(1 - I/100) - g*I")
+    assert cm.sensitivity(model).indices == pytest.approx({"b": 1, "g": -1})
+    found = cm.bifurcation(model, "b")
+    assert (found.critical, found.direction) == (pytest.approx(0.1), "forward")
+
+
+def test_a_predator_taken_for_a_second_strain_is_pointed_out():
+    model = typed(
+        "b: 0.001, p: 0.01, e: 0.5, d: 0.25", S="1 - 0.01*S - b*S*I - p*S*P", I="b*S*I - d*I", P="e*p*S*P - d*P"
+    )
+    assert "0.4 for I and 2 for P" in cm.reproduction_number(model).problems[0].message
+
+
+def with_shares(seed):
+    """A random model in which rates are scaled by controls, and flows split into shares."""
+    spec, rng = random_spec(seed, closed=seed % 2), random.Random(seed)
+
+    def fraction():
+        spec["parameters"][key := f"p{len(spec['parameters'])}"] = round(rng.uniform(0.1, 0.45), 2)
+        return key
+
+    for flow in list(spec["flows"]):
+        ((arrow, rate),) = flow.items()
+        source, _, target = (part.strip() for part in arrow.partition("->"))
+        if not source or not target:
+            continue
+        if rng.random() < 0.5:
+            rate = (
+                rng.choice(["(1 - {0})", "(1 - {0}*{1})", "(1 - {0})*(1 - {1})"]).format(fraction(), fraction())
+                + f"*{rate}"
+            )
+        others = [c for c in spec["populations"][f"N{source[1]}"][1:] if c not in (source, target)]
+        if source[0] != "I":
+            others = [c for c in others if c[0] == target[0] == "I"]
+        p, q = fraction(), fraction()
+        splits = [["1"], [p, f"1 - {p}"], [f"1 - {p} - {q}", p, q], [f"1 - {p}", f"{p}*{q}", f"{p}*(1 - {q})"]]
+        shares = rng.choice([split for split in splits if len(split) <= 1 + len(others)])
+        spec["flows"].remove(flow)
+        spec["flows"] += [
+            {f"{source} -> {c}": f"({x})*{rate}"} for c, x in zip([target, *others], shares, strict=False)
+        ]
+    return from_dict(spec)
+
+
+@given(seeds)
+def test_shares_and_controls_survive_as_equations(seed):
+    model = with_shares(seed)
+    other = as_equations(model, ["named", "written out", "expanded"][seed % 3])
+    assert_same_dynamics(model, other)
+    assert (codes(other.problems), other.infected) == (codes(model.problems), model.infected)
+    assert cm.measure(other, "R0") == pytest.approx(cm.measure(model, "R0"))

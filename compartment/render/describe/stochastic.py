@@ -40,6 +40,9 @@ def describe(result: Stochastic) -> Iterator[Block]:
             f"Infection died out early{early} in {100 * found.chance:.1f} % of the runs (standard error "
             f"{100 * found.standard_error:.1f}). The branching process gives {100 * found.branching:.3g} %{held}."
         )
+        if abs(found.chance - found.branching) > 4 * found.standard_error + found.undecided + 0.01:
+            left_out = "all that the cases set off" if found.limit else "any change in the number of susceptible"
+            yield Text(f"The branching process leaves out {left_out}, and the runs do not.")
         if found.undecided:
             yield Text(f"At the end, {100 * found.undecided:.3g} % had neither died out nor taken off.")
 
