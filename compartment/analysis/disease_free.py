@@ -171,7 +171,9 @@ def _infection_from_nowhere(uninfected: Uninfected, state: Array) -> Iterator[Pr
                     Code.NO_DFE,
                     f"No disease-free equilibrium: the flow {flow}, {as_text(flow.written)}, {effect} "
                     "when nobody is infected.",
-                    "For an R0, the flow must vanish with the infected; a scenario can set it to zero.",
+                    "For an R0, the flow must vanish with the infected; a scenario can set it to zero."
+                    + f" If {compartment} is not infected, list those that are under infected."
+                    * (not model.spec.infected),
                     flow.position,
                 )
 

@@ -15,7 +15,8 @@ from compartment.analysis.disease_free import DiseaseFree, find_disease_free
 from compartment.analysis.next_generation import NextGeneration, next_generation
 from compartment.analysis.routes import Route, routes, type_reproduction_numbers
 from compartment.analysis.seasons import Seasonal, averaged_model, period_of, seasonal_threshold
-from compartment.expression.tree import names_in
+from compartment.expression.calculus import gradients
+from compartment.expression.tree import ZERO, name, names_in
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.result import Result
@@ -139,18 +140,27 @@ def _caveats(model: Model, disease_free: DiseaseFree, value: float) -> Iterator[
         message = f"No flow leaves the susceptible, so the inflow {unmarked[0]} was taken to be infection."
         yield Problem(Code.R0_CAVEAT, message, "If so, add infection: true.", unmarked[0].position)
     unmarked = [f for f in unmarked if not f.sources and set(names_in(f.flux)).isdisjoint(model.infection.susceptible)]
+    # One of second order, such as alpha*I*E in a model of proportions, adds nothing to F.
+    infected = list(map(name, model.infected))
+    slopes = gradients([flow.flux for flow in unmarked], infected, at=dict.fromkeys(infected, ZERO))
+    unmarked = [flow for flow, slope in zip(unmarked, slopes, strict=True) if slope]
     if unmarked and model.infection.susceptible:
         yield Problem(
             Code.R0_CAVEAT,
             f"The inflow {listing(map(str, unmarked))} counts as new infection. Authors who count shedding or "
             "infected births as transfer get another R0, with the same threshold.",
-            "Say which is meant with infection: true or false, or put the force of infection under forces.",
+            "Put the force of infection under forces, or mark the flow with infection: true or false."
+            + " If it is progression, write its source's exit rate as a sum." * bool(model.spec.equations),
             unmarked[0].position,
         )
 
 
 def _rivals(model: Model, matrices: NextGeneration) -> Iterator[Problem]:
     """From bare flows, a predator or a competitor looks just as a second strain does."""
+    hint = "If one is no disease, such as a predator, list the rest under infected."
+    if hosts := model.infection.hosts:
+        message = f"Taken for hosts, and not infected: {listing(hosts)}. They multiply too, but infection needs them."
+        yield Problem(Code.R0_CAVEAT, message, "List the infected compartments under infected, to be sure.")
     if model.spec.infected or any(definition.is_force for definition in model.spec.definitions.values()):
         return
     K, fold = matrices.K, model.spec.namespace.strata.folded
@@ -163,9 +173,7 @@ def _rivals(model: Model, matrices: NextGeneration) -> Iterator[Problem]:
     if len(numbers) > 1:
         each = listing(f"{radius:.6g} for {compartment}" for compartment, radius in sorted(numbers.items()))
         message = f"R0 is the largest of separate numbers, one for each thing that spreads: {each}."
-        yield Problem(
-            Code.R0_CAVEAT, message, "If one is no disease, such as a predator, list the rest under infected."
-        )
+        yield Problem(Code.R0_CAVEAT, message, hint)
 
 
 def disease_free_equilibrium(model: Model) -> dict[str, float]:

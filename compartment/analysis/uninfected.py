@@ -54,9 +54,23 @@ class Uninfected:
                 graph.add_edges_from((model.infected[0], target) for target in flow.targets)
         downstream = {c for layer in nx.bfs_layers(graph, list(model.infected)) for c in layer}
         kept = (set(model.compartments) - downstream).union(model.infection.susceptible)
+        kept |= self._living_on(kept)
         occupied = [c for c, value in zip(model.compartments, model.initial_state, strict=True) if value and c in kept]
         kept |= self.filled_from(occupied)
         return tuple(c for c in model.compartments if c not in kept)
+
+    def _living_on(self, others: set[str]) -> set[str]:
+        """Those that multiply on the others with nobody infected, as predators do that also eat infected prey."""
+        found = set()
+        for flow in self.system.flows:
+            for target in set(flow.targets).intersection(names_in(flow.flux)) - others - set(self.model.infected):
+                (healthy,) = substitute([flow.flux], self.zeros)
+                if healthy is not ZERO and all(
+                    substitute([healthy], dict.fromkeys(map(name, gone), ZERO))[0] is ZERO
+                    for gone in ([target], others)
+                ):
+                    found.add(target)
+        return found
 
     @cached_property
     def origins(self) -> dict[str, tuple[str, ...]]:

@@ -22,10 +22,12 @@ _MAX_GATHERED = 40
 
 
 class Brackets:
-    """``moving`` are the parts of the sides that change during a run."""
+    """``moving`` are the parts of the sides that change during a run. Unless ``keep``, only fractions stay whole."""
 
-    def __init__(self, system: System, values: Values, sides: Collection[Expr], moving: Collection[Expr]) -> None:
-        self.system, self.values, self.moving = system, values, moving
+    def __init__(
+        self, system: System, values: Values, sides: Collection[Expr], moving: Collection[Expr], keep: bool
+    ) -> None:
+        self.system, self.values, self.moving, self.keep = system, values, moving, keep
         self.rank = {node: place + 10**6 * (node in moving) for place, node in enumerate(walk(sides))}
         counts = Counter(node for side in sides for node in walk([side]) if _is_mixed(node))
         self.constant = [node for node in counts if node not in moving]
@@ -40,7 +42,7 @@ class Brackets:
         parts: list[tuple[Monomial, Fraction]] = []
         for term in side.args if side.op == "add" else (side,):
             leaves = [node for node in walk([term]) if node in self.moving and not node.args]
-            whole = [*self.shared, *(self.fractions if is_affine([term], leaves) else self.constant)]
+            whole = [*self.shared, *(self.constant if self.keep and not is_affine([term], leaves) else self.fractions)]
             parts += expand(term, {node: self._upright(node) for node in whole}).items()
         return summed(parts)
 

@@ -17,6 +17,7 @@ from compartment.expression.calculus import gradients
 from compartment.expression.numeric import Values, value_of
 from compartment.expression.tree import ZERO, dependents, name, names_in, walk
 from compartment.model.catalysts import catalysts
+from compartment.model.hosts import hosts_among
 from compartment.model.system import Flow, System
 
 
@@ -27,6 +28,8 @@ class Infection:
     flows: dict[Flow, tuple[str, ...]] = field(default_factory=dict)
     # The uninfected compartments from which infection takes people.
     susceptible: tuple[str, ...] = ()
+    # Those that spread as an infection does, and were taken for its hosts.
+    hosts: tuple[str, ...] = ()
 
 
 class _Contact(NamedTuple):
@@ -49,7 +52,12 @@ def infer_infection(system: System, values: Values) -> Infection:
         contacts = tracer.on_cycles(tracer.contacts(system.flows, forced=False))
         contacts = contacts or tracer.on_cycles(tracer.split_contacts()) or tracer.on_cycles(tracer.implicit_contacts())
     infected = set(system.spec.infected or tracer.infected(contacts))
+    hosts: set[str] = set()
     if not forced:
+        if not system.spec.infected:
+            hosts = hosts_among(system, infected, {*(c.flow for c in contacts), *_entering(system, infected, values)})
+            contacts = [c._replace(infectious=c.infectious - hosts) for c in contacts if hosts.isdisjoint(c.targets)]
+            infected -= hosts
         marked.update(_entering(system, infected, values))
 
     def ordered(names: Iterable[str]) -> tuple[str, ...]:
@@ -62,7 +70,7 @@ def infer_infection(system: System, values: Values) -> Infection:
         if flow in marked and not infected.isdisjoint(flow.targets)
     }
     sources = {s for c in contacts for s in c.sources} | {s for flow in flows for s in flow.sources}
-    return Infection(ordered(infected), flows, ordered(sources - infected))
+    return Infection(ordered(infected), flows, ordered(sources - infected), ordered(hosts))
 
 
 def _entering(system: System, infected: set[str], values: Values) -> list[Flow]:
@@ -155,7 +163,11 @@ class _Tracer:
         for flow, needed in self.needs.items():
             moving = dependents([flow.flux], self.system.states)
             if needed and not flow.sources and any(node.op == "neg" for node in moving):
-                contacts.append(_Contact(flow, (), flow.targets, needed))
+                # In I*(N - I - R), the recovered only take from what is left.
+                alone = (
+                    c for c in needed if substitute([flow.flux], {name(x): ZERO for x in needed - {c}})[0] is not ZERO
+                )
+                contacts.append(_Contact(flow, (), flow.targets, frozenset(alone) or needed))
         return contacts
 
     def beside_forces(self, forced: list[_Contact]) -> list[_Contact]:
@@ -233,6 +245,7 @@ class _Tracer:
         after_infection = _upstream(graph.reverse(copy=False), targets)
         candidates = {s for contact in contacts for s in contact.sources} - diseased
         found = {s for s in candidates if s in fed or s not in after_infection}
+        found |= {c for c in supplied - diseased if not graph.in_degree(c)}
         # Where everyone can be reached through infection, as in a closed SIRS, size decides.
         for group in self.system.linked:
             if found.isdisjoint(group) and (choice := sorted(candidates.intersection(group))):

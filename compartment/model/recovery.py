@@ -15,9 +15,10 @@ import networkx as nx
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Values, value_of
 from compartment.expression.printing import as_text
-from compartment.expression.terms import UNIT, Monomial, Terms, summed, times, written
-from compartment.expression.tree import ONE, ZERO, Expr, dependents, name, walk
+from compartment.expression.terms import UNIT, Monomial, Terms, expand, summed, times, written
+from compartment.expression.tree import ONE, ZERO, Expr, dependents, name, names_in, walk
 from compartment.model.brackets import Brackets, is_never_negative, opened
+from compartment.model.settings import resolved
 from compartment.model.system import System
 from compartment.problems import Code, Problem
 from compartment.spec.records import Arrow, Formula, Spec
@@ -34,13 +35,15 @@ class _Term(NamedTuple):
 def recover_flows(spec: Spec, values: Values) -> tuple[tuple[Arrow, ...], tuple[Problem, ...]]:
     """The flows, and warnings of terms that nearly match."""
     # Forces keep their names, unless one equation names a force that another writes out.
-    tries = [_Recovery(spec, values, keep_forces) for keep_forces in (True, False)]
-    best = min(tries, key=lambda recovery: recovery.unmatched_infections)
+    # A bracket such as b - d is one rate, unless its parts match terms elsewhere.
+    tries = [_Recovery(spec, values, keep_forces, keep_brackets=True) for keep_forces in (True, False)]
+    tries += [_Recovery(spec, values, keep_forces, False) for keep_forces in (True, False) if tries[0].has_brackets]
+    best = min(tries, key=lambda recovery: (recovery.unmatched_infections, not recovery.has_infection))
     return tuple(best.arrows()), tuple(best.problems)
 
 
 class _Recovery:
-    def __init__(self, spec: Spec, values: Values, keep_forces: bool) -> None:
+    def __init__(self, spec: Spec, values: Values, keep_forces: bool, keep_brackets: bool) -> None:
         self.spec, self.values, self.system = spec, values, System(spec)
         meanings: dict[Expr, Expr] = {}
         for text, definition in spec.definitions.items():
@@ -49,8 +52,12 @@ class _Recovery:
         sides = substitute([formula.expr for formula in spec.equations.values()], meanings)
         moving = [name(text) for text in spec.namespace.kinds if text not in spec.parameters]
         self.moving = dependents(sides, [*moving, *(node for node in walk(sides) if node.op == "time")])
-        brackets = Brackets(self.system, values, sides, self.moving)
-        self.rank = brackets.rank
+        brackets = Brackets(self.system, values, sides, self.moving, keep_brackets)
+        self.rank, self.has_brackets = brackets.rank, len(brackets.constant) > len(brackets.fractions)
+        plain = frozenset(key for key, entry in spec.parameters.items() if not names_in(entry.value.expr))
+        self.formulas = {
+            name(k): x for k, x in resolved(spec.settings, plain).items() if k in spec.parameters and k not in plain
+        }
         self.problems: list[Problem] = []
         self.warned: set[tuple[str, str]] = set()
         # For each product of compartments: each equation's coefficient of it, in the parameters.
@@ -71,6 +78,11 @@ class _Recovery:
             for m, x in terms.items()
         ]
         self.unmatched_infections = sum(self.is_contact(term) for term in left if term.size > 0)
+        self.has_infection = any(
+            self.is_contact(_Term(source, m, x)) or self.system.uses_force(written({m: x}, self.rank))
+            for (source, _), terms in self.flows.items()
+            for m, x in terms
+        )
         self.settle([term for term in left if term.size > 0], [term for term in left if term.size < 0])
 
     def split(self, monomial: Monomial) -> tuple[Monomial, Monomial]:
@@ -98,7 +110,7 @@ class _Recovery:
         self.flows.setdefault((source, target), []).append((times(state, constant), size))
 
     def match(self, state: Monomial, group: dict[str, Terms]) -> None:
-        losers = [c for c, terms in group.items() if min(terms.values()) < 0]
+        losers = [c for c, terms in group.items() if min(terms.values(), default=0) < 0]
         own = sorted((c for c in losers if self.vanishes(state, c)), key=lambda c: -self.values[name(c)])
         # A loss that goes on when its compartment is empty is a flow only if one gain mirrors it.
         mirrored = [c for c in losers if not own and {m: -x for m, x in group[c].items()} in group.values()]
@@ -109,6 +121,7 @@ class _Recovery:
         for source in own or mirrored:
             others = [c for c in group if c != source and c not in own]
             self.match_parts(state, source, others)
+            self.match_named_exits(state, source, others)
             self.match_shares(state, source, others)
 
     def match_parts(self, state: Monomial, source: str, others: list[str]) -> None:
@@ -133,6 +146,26 @@ class _Recovery:
                 group[source] = summed([*group[source].items(), *((m, -x) for m, x in rest.items())])
             else:
                 self.flows.setdefault((source, ""), []).extend((times(state, m), x) for m, x in rest.items())
+
+    def match_named_exits(self, state: Monomial, source: str, others: list[str]) -> None:
+        """A loss at the rate k, where the parameters say k: mu + sigma, holds the gain at the rate sigma."""
+        group = self.groups[state]
+        for m, size in [(m, -x) for m, x in group[source].items() if x < 0 and len(m) == 1]:
+            ((factor, exponent),) = m
+            if factor not in self.formulas or exponent != 1:
+                continue
+            rest = {n: size * x for n, x in expand(self.formulas[factor]).items()}
+            taken: list[tuple[Monomial, Fraction]] = []
+            for target, n, x in [(c, n, x) for c in others for n, x in group[c].items() if x > 0]:
+                parts = expand(substitute([written({n: x}, self.rank)], self.formulas)[0])
+                less = summed([*rest.items(), *((part, -y) for part, y in parts.items())])
+                if is_never_negative(less, self.rank) and not rest.keys().isdisjoint(parts):
+                    rest, taken = less, [*taken, (times(state, n), -x)]
+                    del group[target][n]
+                    self.flows.setdefault((source, target), []).append((times(state, n), x))
+            if taken:
+                del group[source][m]
+                self.flows.setdefault((source, ""), []).extend([(times(state, m), size), *taken])
 
     def match_shares(self, state: Monomial, source: str, others: list[str]) -> None:
         """Gains that are a loss times one more factor: shares of it, or a misprint."""
@@ -161,7 +194,7 @@ class _Recovery:
         # Mark the equation that lacks the factor.
         lacking, other = (loss, gain) if gain.monomial > loss.monomial or not ratio else (gain, loss)
         line = self.spec.equations[other.compartment].position
-        if (lacking.compartment, factor) in self.warned:
+        if factor == "1" or (lacking.compartment, factor) in self.warned:
             return
         self.warned.add((lacking.compartment, factor))
         self.problems.append(

@@ -15,7 +15,8 @@ parameters: {beta: 0.3, gamma: 1/7, n: 2}
 forces: {lambda: beta*I/N}
 flows:
 """
-MORE = """events:
+MORE = """  - X[age] ->: {rate: "sum(1 for j in age)", name: out}
+events:
   - {at: [3, 9], every: 7, until: 40, set: {beta: beta/2, "X[age]": 0}}
   - {when: I > 100, once: true, at_start: false, set: {S: 0}, name: stop}
 definitions: {rain: {table: {0: 1, 5: 2}, period: 9, interpolation: step}}
@@ -38,6 +39,8 @@ SEEDS = {
         HEAD + "  - S -> I: {rate: lambda, name: inf}\n" + MORE,
         *((ROOT / "specs" / f"{name}.yaml").read_text("utf-8") for name in ("sir", "two_ages", "boarding_school")),
         "compartments: &a {S: 9, I: 1}\nparameters: {<<: {b: 1}}\nequations:\n  dS/dt: -b*S*I\n  I': b*S*I - I\n",
+        "compartments: {S: 9, E: 0, I: 1}\nparameters: {b: 1, u: 0.5, k: b + u}\nequations:\n"
+        "  S: (b - u)*S*(1 - S/9) - (1 - u)*b*S*I\n  E: (1 - u)*b*S*I - k*E\n  I: b*E - (1 - u*I/(1 + I))*I\n",
     ],
     "table": ["Title\ndate;cases\n1.3.2020;1,5\n13 Mar 2020;\n", 'day,"a b"\n1,"1,200"\n2,NA\n', "w\tx\n2020-W14\t3\n"],
 }

@@ -207,3 +207,39 @@ def test_shares_and_controls_survive_as_equations(seed):
     assert_same_dynamics(model, other)
     assert (codes(other.problems), other.infected) == (codes(model.problems), model.infected)
     assert cm.measure(other, "R0") == pytest.approx(cm.measure(model, "R0"))
+
+
+PREY = "r: 1, K: 100, a: 0.02, e: 0.5, d: 0.3, b: 0.01, q: 0.05"
+
+
+def test_a_host_that_multiplies_by_contact_is_not_infected():
+    sides = {"X": "r*X*(1 - X/K) - a*X*(S + I)", "S": "e*a*X*(S + I) - d*S - b*S*I", "I": "b*S*I - (d + q)*I"}
+    found = cm.reproduction_number(typed(PREY, **sides))
+    assert (found.infected, found.value) == (("I",), pytest.approx(0.01 * 35 / 0.35))
+    assert "Taken for hosts, and not infected: S" in found.problems[0].message
+
+
+def test_a_predator_that_eats_the_infected_is_there_without_them():
+    sides = {"S": "r*S*(1 - (S + I)/K) - b*S*I - a*S*P", "I": "b*S*I - q*I*P - d*I", "P": "e*a*S*P + e*q*I*P - d*P"}
+    model = cm.loads(typed(PREY, **sides).spec.text + "infected: [I]")
+    assert cm.disease_free_equilibrium(model) == pytest.approx({"S": 30, "I": 0, "P": 35})
+
+
+@pytest.mark.parametrize(
+    ("parameters", "sides", "infected", "R0"),
+    [
+        ("k: m + s, j: m + g", {"S": "m - b*S*I - m*S", "E": "b*S*I - k*E", "I": "s*E - j*I"}, "EI", 0.6 * 0.2 / 0.12),
+        ("N: 100", {"I": "b*(N - I - R)*I/N - (g + m)*I", "R": "s*m*N + g*I - m*R"}, "I", 0.6 * 0.8 / 0.4),
+        ("c: 0.05", {"S": "m - m*S - (b - c)*S*I", "I": "b*S*I - (m + g + c)*I + c*I^2"}, "I", 0.6 / 0.45),
+        (
+            "K: 50",
+            {"X": "b*Z*(1 - X) - g*X", "Z": "s*X*(M - Z) - m*Z", "M": "g*M*(1 - M/K)"},
+            "XZ",
+            (0.6 * 0.2 * 50 / 0.03) ** 0.5,
+        ),
+    ],
+    ids=["named exit rates", "susceptible eliminated", "proportions", "logistic total"],
+)
+def test_forms_in_which_papers_print_models(parameters, sides, infected, R0):
+    found = cm.reproduction_number(typed(f"b: 0.6, g: 0.3, m: 0.1, s: 0.2, {parameters}", **sides))
+    assert (found.infected, found.value) == (tuple(infected), pytest.approx(R0))
