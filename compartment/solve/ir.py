@@ -259,12 +259,17 @@ def native_width() -> int:
     return 8 if features.get("avx512f") else 4 if features.get("avx") else 2
 
 
-def compile_function(function: Function, optimise: bool = False) -> Any:
-    """Machine code for the function and its module. Calling it releases the interpreter's lock."""
+def compile_function(function: Function, optimise: bool = False, hurry: bool = False) -> Any:
+    """Machine code for the function and its module. Calling it releases the interpreter's lock.
+
+    In a ``hurry``, it is made in half the time and runs a little more slowly.
+    """
     with _LOCK:
         llvm, name, features = _processor()
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(cpu=name, features=features.flatten(), opt=2, jit=True)
+        # On other processors, level 0 is another code generator altogether.
+        level = 0 if hurry and target.triple.startswith("x86_64") else 2
+        machine = target.create_target_machine(cpu=name, features=features.flatten(), opt=level, jit=True)
         module = llvm.parse_assembly(str(function.module))
         module.verify()
         if optimise:

@@ -25,6 +25,7 @@ from compartment.spec.records import TimeSpan
 STIFF_STEPS = 50_000
 MAX_UNROLLED = 5000
 _SHORT_STEP_COST = 1000
+_HURRIED_COST = 2000
 _BLOWN_UP = 1e9
 
 
@@ -83,7 +84,7 @@ class Integrator:
         # Short steps wait on their own results, and a second vector fills the wait.
         width = native_width() * (2 if self.cost < _SHORT_STEP_COST and not few_runs else 1)
         self.kernel = Kernel(tape, order, width, guards, unrolled=self.cost <= MAX_UNROLLED and not few_runs)
-        self.function = compile_function(self.kernel.code)
+        self.function = compile_function(self.kernel.code, hurry=few_runs and self.cost < _HURRIED_COST)
 
     def __call__(
         self,
