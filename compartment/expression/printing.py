@@ -165,6 +165,8 @@ class UnicodePrinter(Printer):
     }
 
     def name(self, name: str) -> str:
+        if name.endswith("^-"):
+            return self.name(name[:-2]) + "⁻"
         if "[" in name.partition("^")[0]:
             return self.name(name.partition("[")[0]) + name[name.index("[") :].replace("^", "")
         base, subscript, superscript = split_name(name)

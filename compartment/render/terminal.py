@@ -21,7 +21,7 @@ class _PlainPrinter(Printer):
     signs: ClassVar[Mapping[str, str]] = {**Printer.signs, "eq": " = "}
 
     def name(self, name: str) -> str:
-        return name.replace("^*", "_star").replace("^", "_")
+        return name.replace("^*", "_star").replace("^-", "_before").replace("^", "_")
 
 
 def show(blocks: Iterable[Block], console: Console) -> None:
