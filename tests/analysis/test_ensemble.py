@@ -140,7 +140,7 @@ def test_threads_and_order_change_nothing():
 
 
 def test_without_machine_code_it_says_so_once_and_answers(monkeypatch):
-    def refuse(_):
+    def refuse(*_, **__):
         raise OSError("no executable memory")
 
     monkeypatch.setattr(driver, "compile_function", refuse)
