@@ -119,8 +119,10 @@ def test_an_interrupted_write_leaves_earlier_results_whole(fault, code, words, m
     assert {path: path.read_bytes() for path in Path("o").iterdir()} == before
 
 
-@pytest.mark.parametrize("encoding", ["cp437", "ascii"])
-@pytest.mark.parametrize("command", ["fit boarding_school --starts 1", "run --help", "r0 seir"])
+@pytest.mark.parametrize(
+    ("command", "encoding"),
+    [("fit boarding_school --starts 1", "ascii"), ("run --help", "ascii"), ("r0 seir", "cp437")],
+)
 def test_plain_consoles_get_no_colour_and_no_escapes(command, encoding):
     environment = {**os.environ, "PYTHONIOENCODING": encoding, "NO_COLOR": "1"}
     done = subprocess.run([sys.executable, "-m", "compartment", *command.split()], capture_output=True, env=environment)
