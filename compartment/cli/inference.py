@@ -2,15 +2,38 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import compartment as cm
 from compartment.cli import options as opt
-from compartment.cli.output import deliver, results_folder, table, table_and_plot
+from compartment.cli.output import console, deliver, results_folder, table, table_and_plot
 from compartment.files import stamped
+
+_SECONDS_TO_WAIT = 1.0
+
+
+@contextmanager
+def _early_estimates() -> Iterator[Callable[[Mapping[str, float]], None]]:
+    """Gives a function that shows the estimates, unless the intervals are done a moment later."""
+    timers: list[threading.Timer] = []
+
+    def show(estimates: Mapping[str, float]) -> None:
+        values = ", ".join(f"{key} = {value:.5g}" for key, value in estimates.items())
+        text = f"Best so far: {values}. The intervals follow, and may find a better fit."
+        timers.append(threading.Timer(_SECONDS_TO_WAIT, lambda: console(stderr=True).print(text, markup=False)))
+        timers[-1].start()
+
+    try:
+        yield show
+    finally:
+        for timer in timers:
+            timer.cancel()
 
 
 def fit(
@@ -35,9 +58,11 @@ def fit(
     from compartment.render.inference.fit_text import describe, start_date
 
     columns = dict(opt.assignment(text, "--column", "cases=value") for text in column or ())
-    reading = {"time": time, "dates": dates, "start": start, "sheet": sheet}
+    reading: dict[str, Any] = {"time": time, "dates": dates, "start": start, "sheet": sheet}
     model = shared.model(spec)
-    result = cm.fit(model, data, **reading, columns=columns, starts=starts, seed=shared.seed, threads=threads)
+    search: dict[str, Any] = {"starts": starts, "seed": shared.seed, "threads": threads}
+    with _early_estimates() as show:
+        result = cm.fit(model, data, **reading, columns=columns, **search, on_estimates=show)
 
     def document() -> dict[str, object]:
         keys = ("estimates", "intervals", "open", "R0", "log_likelihood", "aic", "converged")

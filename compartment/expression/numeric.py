@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from compartment.expression.tree import COMPARISONS, Expr, fold, walk
+from compartment.expression.tree import COMPARISONS, Expr, walk
 
 Array = NDArray[Any]
 Values = Mapping[Expr, Any]
@@ -67,23 +67,43 @@ def as_float(value: Fraction) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+class Evaluator:
+    """For expressions that are evaluated again and again. What is undefined comes out as NaN or infinity."""
+
+    def __init__(self, roots: Sequence[Expr]) -> None:
+        nodes = walk(roots)
+        place = {node: index for index, node in enumerate(nodes)}
+        self._roots = [place[root] for root in roots]
+        self._first: list[Any] = [np.float64(as_float(x.value)) if x.op == "number" else None for x in nodes]
+        self._leaves = [(place[node], node) for node in nodes if node.op in ("name", "time")]
+        self._steps = [
+            (place[node], _on_arrays(node), [place[arg] for arg in node.args])
+            for node in nodes
+            if node.op not in ("number", "name", "time")
+        ]
+
+    def __call__(self, values: Values) -> list[Any]:
+        """Values may be arrays."""
+        results = self._first.copy()
+        for index, leaf in self._leaves:
+            results[index] = np.asarray(values[leaf], dtype=float)
+        with np.errstate(all="ignore"):
+            for index, function, args in self._steps:
+                results[index] = function(*[results[arg] for arg in args])
+        return [results[index] for index in self._roots]
+
+
+def _on_arrays(node: Expr) -> Any:
+    if node.op == "table":
+        return node.value.on_array
+    if node.op == "mul" and node.args[-1].op == "inv" and node.args[-1].args[0].op == "number":
+        # A true division, so that 49/49 is exactly 1.
+        return lambda *args: ON_ARRAYS["mul"](*args[:-1]) / as_float(node.args[-1].args[0].value)
+    return ON_ARRAYS[node.op]
+
+
 def evaluate_each(roots: Sequence[Expr], values: Values) -> list[Any]:
-    """Values may be arrays. What is undefined comes out as NaN or infinity."""
-
-    def visit(node: Expr, args: list[Any]) -> Any:
-        if node.op == "number":
-            return np.float64(as_float(node.value))
-        if node.op in ("name", "time"):
-            return np.asarray(values[node], dtype=float)
-        if node.op == "table":
-            return node.value.on_array(args[0])
-        if node.op == "mul" and node.args[-1].op == "inv" and node.args[-1].args[0].op == "number":
-            # A true division, so that 49/49 is exactly 1.
-            return ON_ARRAYS["mul"](*args[:-1]) / as_float(node.args[-1].args[0].value)
-        return ON_ARRAYS[node.op](*args)
-
-    with np.errstate(all="ignore"):
-        return fold(roots, visit)
+    return Evaluator(roots)(values)
 
 
 def evaluate(roots: Sequence[Expr], values: Values) -> Array:

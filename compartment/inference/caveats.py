@@ -28,7 +28,7 @@ def confounded(
 ) -> list[tuple[tuple[str, ...], str]]:
     """Groups of values that can change together with no effect on any mean, each with what is known of it, if that
     is one product or sum. They span the null space of the sensitivities (Catchpole and Morgan 1997)."""
-    space, gradients = likelihood.space, likelihood.predict(best.point)[1]
+    space, gradients = likelihood.space, likelihood.predictor(best.point[None])[1][0]
     scales = np.concatenate([np.full(len(best.means[p]), np.abs(best.means[p]).max() or 1) for p in likelihood.parts])
     gradients = gradients / scales[:, None]
     sizes = np.linalg.norm(gradients, axis=0)
@@ -62,7 +62,7 @@ def _sum(likelihood: Likelihood, best: Optimum, members: Sequence[int], ends: Ma
     space, weights = likelihood.space, []
     names = [space.names[place] for place in members]
     for point in (best.point, *(end.point for end in ends[names[0]] if end.point is not None)):
-        slopes = (likelihood.predict(point)[1] / space.slopes(point))[:, members]
+        slopes = (likelihood.predictor(point[None])[1][0] / space.slopes(point))[:, members]
         sizes = np.linalg.norm(slopes, axis=0)
         if not (np.isfinite(sizes) & (sizes > 0)).all():
             return ""
@@ -116,15 +116,11 @@ def rival_of(likelihood: Likelihood, optima: Sequence[Optimum], cut: float) -> O
     """Another optimum within the cut, with worse fits between it and the best, as when two rates can be swapped."""
     best = optima[0]
     others = [x for x in optima[1:] if x.converged and x.cost < best.cost + cut]
-    allowance = likelihood.predictor.allowance_near(best.point)
     others.sort(key=lambda other: -np.abs(other.point - best.point).max())
     for other in (x for x in others[:3] if np.abs(x.point - best.point).max() > 0.01):
         place, middle = int(np.argmax(np.abs(other.point - best.point))), (other.point + best.point) / 2
         starts = [np.where(np.arange(len(middle)) == place, middle, x) for x in (middle, best.point, other.point)]
-        between = []
-        for start in starts:
-            with likelihood.predictor.allowing(allowance, best.point):
-                between.append(likelihood.refine(start, best.spreads, held=place))
+        between = likelihood.together([likelihood.refine(start, best.spreads, held=place) for start in starts])
         if min((x.cost for x in between if x), default=np.inf) > other.cost + _BARRIER:
             return other
     return None
@@ -146,10 +142,9 @@ def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -
     elif starts > 1 and sum(optimum.cost < best.cost + SAME_OPTIMUM for optimum in optima) < 2:
         message = f"No two of the {starts} starts converged on the best fit, so a better one may exist."
         yield Problem(Code.NOT_CONVERGED, message, "Try more with --starts.")
-    residuals = likelihood.residuals(best.point, best.spreads)[0]
     for series, part in zip(likelihood.predictor.series, likelihood.parts, strict=True):
         # Rows in which next to nothing is expected or seen say nothing of the noise.
-        telling = residuals[part][(series.noise == "normal") | (np.maximum(best.means[part], series.values) > 0.5)]
+        telling = best.residuals[part][(series.noise == "normal") | (np.maximum(best.means[part], series.values) > 0.5)]
         freedom, deviance = len(telling) - len(best.point), float(telling @ telling)
         if series.noise == "poisson" and freedom > 0 and deviance > max(stats.chi2.ppf(0.999, freedom), 1.5 * freedom):
             message = f"{series.name} varies {deviance / freedom:.2g} times as much as Poisson noise allows."

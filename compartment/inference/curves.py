@@ -39,7 +39,9 @@ def fitted_curves(model: Model, likelihood: Likelihood, best: Optimum) -> dict[s
         fine.append(replace(series, times=times, begins=np.maximum(times - width, model.time.start)))
     curves = {}
     with np.errstate(all="ignore"):
-        means, gradients = Predictor(model, likelihood.space, fine)(best.point)
+        predictor = Predictor(model, likelihood.space, fine)
+        predictor.exact, predictor.step_limit = likelihood.predictor.exact, likelihood.predictor.step_limit
+        (means,), (gradients,) = predictor(best.point[None])
         # The ranges bound what the data do not, as a uniform law over them would.
         covariance = np.linalg.pinv(best.jacobian.T @ best.jacobian + 12 * np.eye(len(best.point)), hermitian=True)
         reaches = np.sqrt(2 * cut(likelihood) * np.einsum("ti,ij,tj->t", gradients, covariance, gradients))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -17,14 +17,13 @@ from compartment.inference.observations import Reading, TableRead, read_data
 from compartment.inference.prediction import Predictor
 from compartment.inference.profiles import BetterOptimumError, End, Profiles, cut
 from compartment.inference.r0_profile import log_threshold
-from compartment.inference.search import Likelihood, Optimum
+from compartment.inference.search import FULL, Likelihood, Optimum
 from compartment.inference.search_box import Space
 from compartment.inference.second_solver import unsound_runs
 from compartment.model.model import Model
 from compartment.model.needs import FIT_SECTION, needs
 from compartment.model.rewriting import with_values_written, without_a_place
 from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems, listing
-from compartment.progress import progress
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.theory.r0.reproduction import reproduction_number
 
@@ -94,8 +93,12 @@ def fit(
     starts: int | None = None,
     seed: int = 0,
     threads: int | None = None,
+    on_estimates: Callable[[Mapping[str, float]], object] | None = None,
 ) -> Fit:
-    """Fit as the spec's ``fit`` section says. ``data`` is a CSV or Excel file, or a pandas DataFrame."""
+    """Fit as the spec's ``fit`` section says. ``data`` is a CSV or Excel file, or a pandas DataFrame.
+
+    ``on_estimates`` is called with the best values of the search, before the intervals are begun.
+    """
     plan, problems = model.spec.fit, Problems()
     assert plan
     space = Space(model, plan, problems)
@@ -110,6 +113,8 @@ def fit(
         raise NoAnswerError.of(Code.NO_VALUE, message, "Estimate fewer.")
     with np.errstate(all="ignore"):
         optima = likelihood.search(starts, seed, threads)
+        if on_estimates:
+            on_estimates(space.by_name(optima[0].point))
         R0, ends = _intervals(model, likelihood, optima, problems)
         best = optima[0]
         groups = confounded(likelihood, best, ends)
@@ -120,7 +125,6 @@ def fit(
             reached = [x for x in reached if math.dist(x.point, best.point) < math.dist(x.point, rival.point)]
         problems.extend(shortfalls(likelihood, optima, starts))
         problems.extend(unsound_runs(likelihood, best, ends))
-        residuals = likelihood.residuals(best.point, best.spreads)[0]
     sides = [space.by_name(np.array([ends[key][side].place for key in space.names])) for side in (0, 1)]
     estimates = space.by_name(best.point)
     fitted = model.with_values(estimates)
@@ -143,7 +147,7 @@ def fit(
                 s.times,
                 s.values,
                 best.means[part],
-                residuals[part],
+                best.residuals[part],
             )
             for s, law, part, x in zip(series, likelihood.laws, likelihood.parts, best.spreads, strict=True)
         },
@@ -171,27 +175,28 @@ def _intervals(
         try:
             return _profiled(model, Profiles(likelihood, optima, final=False), problems)
         except BetterOptimumError as better:
-            optima.insert(0, likelihood.refine(better.optimum.point, better.optimum.spreads) or better.optimum)
+            (refined,) = likelihood.together(
+                [likelihood.refine(better.optimum.point, better.optimum.spreads, effort=FULL)]
+            )
+            optima.insert(0, refined or better.optimum)
     optima[0] = replace(optima[0], converged=False)
     return _profiled(model, Profiles(likelihood, optima, final=True), problems)
 
 
 def _profiled(model: Model, profiles: Profiles, problems: Problems) -> tuple[float | None, dict[str, tuple[End, End]]]:
-    space, point, ends = profiles.likelihood.space, profiles.best.point, {}
-    with progress("Intervals", len(point) + 1) as report:
-        for place, key in enumerate(space.names):
-            ends[key] = profiles.of_coordinate(place)
-            report(place + 1)
-        try:
-            found = reproduction_number(model.with_values(space.by_name(point)))
-        except NoAnswerError as error:
-            problems.extend(error.problems if model.infected else ())
-            return None, ends
-        function = log_threshold(found, space, point)
-        value, slopes = function(point)
-        if math.isfinite(value):
-            fixed = End(value, True)
-            title = "reproduction_number()" if "R0" in model.spec.namespace.kinds else "R0"
-            ends[title] = profiles.of_function(function) if np.abs(slopes).max() > 1e-9 else (fixed, fixed)
+    space, point = profiles.likelihood.space, profiles.best.point
+    try:
+        found = reproduction_number(model.with_values(space.by_name(point)))
+    except NoAnswerError as error:
+        ends = dict(zip(space.names, profiles.ends([]), strict=True))
+        problems.extend(error.problems if model.infected else ())
+        return None, ends
+    function = log_threshold(found, space, point)
+    value, slopes = function(point)
+    title = "reproduction_number()" if "R0" in model.spec.namespace.kinds else "R0"
+    varies = math.isfinite(value) and np.abs(slopes).max() > 1e-9
+    ends = dict(zip([*space.names, title], profiles.ends([function] if varies else []), strict=False))
+    if math.isfinite(value) and not varies:
+        ends[title] = End(value, True), End(value, True)
     problems.extend(found.problems)
     return found.value, ends

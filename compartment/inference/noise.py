@@ -59,7 +59,7 @@ class Normal(Noise):
         return float(np.abs(self.y).mean()) or 1.0
 
     def residuals(self, mean: Array, spread: float) -> tuple[Array, Array]:
-        return (self.y - mean) / spread, np.full(mean.shape, -1 / spread)
+        return (self.y - mean) / spread, np.broadcast_to(-1 / spread, mean.shape)
 
     def minus_log_likelihood(self, mean: Array, spread: float) -> float:
         return float((((self.y - mean) / spread) ** 2).sum() + len(self.y) * math.log(math.tau * spread**2)) / 2

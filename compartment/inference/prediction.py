@@ -2,87 +2,51 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from compartment.expression.algebra import substitute, subtract
-from compartment.expression.calculus import derivative, directional
-from compartment.expression.numeric import Array, compiled, evaluate, evaluate_each
-from compartment.expression.tree import CONDITIONS, ONE, TIME, ZERO, Expr, dependents, name, names_in, number, walk
+from compartment.expression.algebra import multiply, substitute, subtract
+from compartment.expression.calculus import derivative, gradients
+from compartment.expression.numeric import Array, Evaluator
+from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
 from compartment.inference.observations import Series
 from compartment.inference.search_box import Space, central_differences
 from compartment.model.model import Model
 from compartment.model.settings import resolved
-from compartment.model.system import System
-from compartment.problems import CompartError
+from compartment.model.triggers import changing, triggers_of
+from compartment.solve.kernels.driver import MAX_STEPS, Integrator, integrator
+from compartment.solve.kernels.hybrid import Request
+from compartment.solve.kernels.lanes import Ending
+from compartment.solve.kernels.variations import shadow
 from compartment.solve.machine import CannotCompileError
-from compartment.solve.taylor.driver import STIFF_STEPS, Integrator, integrator, order_for
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 from compartment.spec.formula import Formula
-from compartment.studies.batches.batch import Batch
 from compartment.studies.ensemble import ensemble_of
 from compartment.studies.quantities.incidence import integrand
 
 RTOL = 1e-10
 SCREEN_RTOL = 1e-6
-FAR_FASTER = 100
-_EXCURSION_STEPS = 40_000
-_CHARGED_EVERY = 20
-_EXPLICIT_STEPS_IN_ONE = 200
-_SMALL_SCREEN = 20_000_000
+_FIRST_STEP_LIMIT = 3000
+_SMALL_SCREEN = 50_000_000
 
 
 def _before(leaf: Expr) -> Expr:
     return name(f"{leaf.value} before")
 
 
-def _shadow(leaf: Expr, place: int) -> Expr:
-    return name(f" d{place} {leaf.value}")
-
-
-class _Sensitivities(NamedTuple):
-    """A system with the running totals and all sensitivities, and each series with its gradient, in its states."""
-
-    system: System
-    starts: tuple[Expr, ...]
-    rows: tuple[tuple[Expr, ...], ...]
-
-
-@lru_cache(maxsize=8)
-def _sensitivities(
-    system: System,
-    formulas: tuple[Expr, ...],
-    estimated: tuple[Expr, ...],
-    totals: tuple[tuple[Expr, Expr], ...],
-    observed: tuple[Expr, ...],
-) -> _Sensitivities:
-    """``formulas`` give each parameter, then each initial value, in the estimated names."""
-    leaves, sums = (*system.parameters, *system.states), dict(totals)
-    states, slopes = (*system.states, *sums), (*system.derivatives, *sums.values())
-    more, starts, rows = dict(sums), [*formulas, *[ZERO] * len(sums)], [list(observed)]
-    for place, key in enumerate(estimated):
-        speeds = {leaf: derivative(formula, key) for leaf, formula in zip(leaves, formulas, strict=True)}
-        moving = {p: speeds[p] for p in system.parameters if speeds[p] is not ZERO}
-        if any(
-            node.op in (*CONDITIONS, "floor", "mod") for node in dependents([*slopes, *observed], [*moving, *states])
-        ):
-            raise NotSmoothError
-        moving |= {state: _shadow(state, place) for state in states}
-        more |= {moving[state]: slope for state, slope in zip(states, directional(slopes, moving), strict=True)}
-        starts += [speeds.get(state, ZERO) for state in states]
-        rows.append(directional(observed, moving | {_before(x): _before(moving[x]) for x in sums}))
-    return _Sensitivities(system.with_inflows(more), tuple(starts), tuple(zip(*rows, strict=True)))
+def _speed(place: int) -> Expr:
+    """Of an estimated value along its side of the cube."""
+    return name(f" speed {place}")
 
 
 class Predictor:
-    """Gradients are exact, from the sensitivity equations. Where events, kinks or stiffness rule that out, they are
-    central differences, and ``exact`` turns false."""
+    """Gradients come from the sensitivity equations, through events, kinks and stiffness.
+
+    A point that needs more than ``step_limit`` steps is given up. Where the compiled integrator cannot take the model,
+    gradients are central differences, and ``exact`` is false.
+    """
 
     def __init__(self, model: Model, space: Space, series: Sequence[Series]) -> None:
         self.series, self.space = series, space
@@ -94,116 +58,84 @@ class Predictor:
         new = {call: self.totals[call.args[0]] for call in calls}
         new = {call: subtract(x, _before(x)) if call.value == "new" else x for call, x in new.items()}
         self.observed = tuple(substitute([s.expr for s in series], new))
-        self.estimated, self.exact = tuple(map(name, space.names)), True
-        self.integrator: Integrator | None = None
-        self.implicit_runs = 0
-        # What may still be spent on stiff points, in steps of the implicit solver.
-        self.allowance, self._usual_pace, self._runs = math.inf, math.inf, 0
+        self.estimated, self.step_limit = tuple(map(name, space.names)), _FIRST_STEP_LIMIT
+        self._derive()
         try:
-            self._compile()
+            self.integrator, self.exact = self._integrator(self.request), True
         except (NotSmoothError, CannotCompileError):
             self.exact = False
 
-    def _compile(self) -> None:
+    def _derive(self) -> None:
+        """The values at the start and the observed rows, with their sensitivities, and what a run must record."""
         model, system = self.model, self.model.system
-        if model.events:
-            raise NotSmoothError
-        formulas = resolved({**model.settings, **{x.value: Formula(ONE) for x in self.estimated}}, self.space.names)
-        totals = tuple((leaf, integrand(model, x)) for x, leaf in self.totals.items())
-        ordered = tuple(formulas[leaf.value] for leaf in (*system.parameters, *system.states))
-        self.whole = whole = _sensitivities(system, ordered, self.estimated, totals, self.observed)
-        self.leaves = (*whole.system.parameters, *whole.system.states)
-        used = set(walk(row for rows in whole.rows for row in rows))
-        self.recorded = tuple(state for state in whole.system.states if state in used)
-        # With one state at least, so that a failed run always shows.
-        self.recorded = self.recorded or whole.system.states[:1]
-        self.constants = [leaf for leaf in whole.system.parameters if leaf in used]
-        self.integrator = integrator(whole.system, (), (), order_for(RTOL), few_runs=True)
-        self.starts = compiled(whole.starts, self.estimated)
+        settings = {**model.settings, **{x.value: Formula(ONE) for x in self.estimated}}
+        formulas = {name(key): formula for key, formula in resolved(settings, self.space.names).items()}
+        self.triggers = triggers_of(system, model.events, settings, model.time.start)
+        used = self._leaves_observed()
+        recorded = [x for x in (*system.states, *changing(self.triggers, system)) if x in used]
+        self.curves = [*recorded, *self.totals.values()]
+        starts, directions = dict(formulas), []
+        for place, key in enumerate(self.estimated):
+            speeds = {leaf: multiply(derivative(formula, key), _speed(place)) for leaf, formula in formulas.items()}
+            directions.append(tuple(leaf for leaf, speed in speeds.items() if speed is not ZERO))
+            starts |= {shadow(leaf, place): speeds[leaf] for leaf in directions[-1]}
+        self.leaves, self.starts = list(starts), Evaluator(list(starts.values()))
+        self.inputs = [*self.estimated, *map(_speed, range(len(directions)))]
+        self.request = Request(tuple(integrand(model, x) for x in self.totals), (), tuple(recorded), tuple(directions))
+        # The parameters that are observed as such, each with its sensitivities.
+        constants = [leaf for leaf in used if leaf not in self.curves]
+        self.constants = {x: [x, *(shadow(x, place) for place in range(len(directions)))] for x in constants}
+        partials = gradients(self.observed, [*self.curves, *map(_before, self.totals.values()), *self.constants])
+        self.chains = [
+            (list(own), Evaluator([x, *own.values()])) for x, own in zip(self.observed, partials, strict=True)
+        ]
 
-    def __call__(self, point: Array) -> tuple[Array, Array]:
-        """The means of all series in a row, and their gradients on the unit cube. NaN where the run fails."""
-        if self.allowance <= 0:
-            count = sum(len(series.times) for series in self.series)
-            return np.full(count, np.nan), np.full((count, len(point)), np.nan)
-        self._charge_compiled(point)
-        if self.integrator:
-            means, gradients = self._exactly(point, self.starts(self.space.values(point).tolist()))
-            if np.isfinite(means).all():
-                return means[0], gradients[0]
-        before = self.implicit_runs
-        mean, gradient = central_differences(lambda points: self.many(points, RTOL), point)
-        self.exact &= not np.isfinite(gradient).all()
-        if self.implicit_runs > before and math.isfinite(self.allowance):
-            self.allowance -= (self.implicit_runs - before) * self.steps_at(point, RTOL)
-        return mean, gradient
+    def _integrator(self, request: Request) -> Integrator:
+        return integrator(self.model.system, self.triggers, request, RTOL, few_runs=True)
 
-    @contextmanager
-    def allowing(self, steps: float, usual: Array) -> Iterator[None]:
-        """Within this, all runs fail once points far stiffer than the ``usual`` one have cost so many steps."""
-        self.allowance, self._usual_pace = steps, self.paces(self.space.values(usual)[None])[0]
-        try:
-            yield
-        finally:
-            self.allowance = math.inf
+    def __call__(self, points: Array, rtol: float = RTOL) -> tuple[Array, Array]:
+        """For each row of points, the means of all series and their gradients on the cube. NaN where the run fails."""
+        if not self.exact:
+            return central_differences(lambda nearby: self.many(nearby, RTOL), points)
+        # The stiff method's steps grow with the fifth root of the accuracy.
+        rows, _ = self._run(self.integrator, points, rtol, round(self.step_limit * (SCREEN_RTOL / rtol) ** 0.2))
+        return rows[..., 0], rows[..., 1:]
 
-    def _charge_compiled(self, point: Array) -> None:
-        """An explicit solver's steps grow with the pace. It is looked at now and then, since that too takes time."""
-        self._runs += 1
-        if math.isfinite(self.allowance) and not self._runs % _CHARGED_EVERY:
-            (pace,) = self.paces(self.space.values(point)[None])
-            if pace > FAR_FASTER * self._usual_pace:
-                self.allowance -= _CHARGED_EVERY * min(pace, STIFF_STEPS) / _EXPLICIT_STEPS_IN_ONE
+    def screen(self, points: Array, total: int, threads: int | None) -> tuple[Array, int]:
+        """A row of means for each point, of ``total`` that are screened in all, and how many were given up.
 
-    def allowance_near(self, best: Array) -> float:
-        """What one excursion from the best fit may spend. There is no limit where that fit is itself stiff."""
-        before = self.implicit_runs
-        self(best)
-        return math.inf if self.implicit_runs > before else _EXCURSION_STEPS
-
-    def steps_at(self, point: Array, rtol: float) -> int:
-        """How many the implicit solver takes, as an ensemble would run it."""
-        try:
-            return max(len(Trajectory(self.model.with_values(self.space.by_name(point)), rtol / 100).step_times), 1)
-        except CompartError:
-            return 1
-
-    def paces(self, values: Array) -> Array:
-        """For rows of values, how many of its shortest time constants each run lasts: max |J v| times the span.
-
-        J is the Jacobian at the start, and v has uneven weights near 1, so that no row's terms cancel.
+        The limit of steps rises until most points are within it. For a small model, compiling again without the
+        sensitivities would cost more than they do.
         """
-        system, span = self.model.system, self.model.time
-        weights = {state: number(1 + math.sin(1 + place) / 2) for place, state in enumerate(system.states)}
-        batch = Batch(self.model, dict(zip(self.space.names, values.T, strict=True)), len(values))
-        rates = np.abs(batch.rows(directional(system.derivatives, weights)))
-        return np.where(np.isfinite(rates), rates, 0).max(axis=0) * (span.end - span.start)
+        if not self.exact:
+            return self.many(points, SCREEN_RTOL, threads), 0
+        is_small = (self.integrator.cost + 10 * len(self.times)) * total < _SMALL_SCREEN
+        compiled = self.integrator if is_small else self._integrator(self.request._replace(directions=()))
+        while True:
+            rows, endings = self._run(compiled, points, SCREEN_RTOL, self.step_limit)
+            if np.mean(endings == Ending.TOO_MANY_STEPS) <= 0.5 or self.step_limit >= MAX_STEPS:
+                return rows[..., 0], int(np.isin(endings, (Ending.TOO_MANY_STEPS, Ending.TOO_DEEP)).sum())
+            self.step_limit *= 8
 
-    def screen(self, points: Array, total: int, threads: int | None) -> Array:
-        """A row of means for each point, of ``total`` that are screened in all.
+    def try_at(self, points: Array) -> None:
+        """Turn to central differences if most of these points need them, as where sqrt(I) meets I = 0."""
+        if self.exact:
+            _, endings = self._run(self.integrator, points, SCREEN_RTOL, self.step_limit)
+            lost = points[np.isin(endings, (Ending.NO_SERIES, Ending.TOO_DEEP))]
+            self.exact = 2 * len(lost) <= len(points) or not np.isfinite(self.many(lost[:3], SCREEN_RTOL)).any()
 
-        For a small model, compiling again would cost more than the gradients do.
-        """
-        if not self.integrator or (self.integrator.cost + 10 * len(self.times)) * total >= _SMALL_SCREEN:
-            return self.many(points, SCREEN_RTOL, threads)
-        means = self.together(points, SCREEN_RTOL)[0]
-        if (lost := ~np.isfinite(means).all(axis=1)).mean() >= 0.1:
-            means[lost] = self.many(points[lost], SCREEN_RTOL, threads)
-        return means
-
-    def together(self, points: Array, rtol: float = RTOL) -> tuple[Array, Array]:
-        """As a call gives them, for each row. NaN wherever the compiled integrator does not get through."""
-        inputs = dict(zip(self.estimated, self.space.values(points).T, strict=True))
-        return self._exactly(points, evaluate_each(self.whole.starts, inputs), rtol)
-
-    def _exactly(self, points: Array, starts: Sequence[Any], rtol: float = RTOL) -> tuple[Array, Array]:
-        assert self.integrator
-        values, count = dict(zip(self.leaves, starts, strict=True)), len(np.atleast_2d(points))
-        runs = self.integrator(values, count, self.recorded, self.model.time, self.times, rtol, np.zeros(1, np.int64))
-        records = np.where(runs.unfinished[:, None, None], np.nan, runs.records[:, 1:]).transpose(2, 0, 1)
-        constants = {leaf: np.reshape(values[leaf], (-1, 1)) for leaf in self.constants}
-        rows = self._observe(self.whole.rows, constants, dict(zip(self.recorded, records, strict=True)))
-        return rows[0], rows[1:].transpose(1, 2, 0) * self.space.slopes(np.atleast_2d(points))[:, None]
+    def _run(self, compiled: Integrator, points: Array, rtol: float, steps: int) -> tuple[Array, Array]:
+        """By point and by observation, the mean and then its sensitivities. And how each run ended."""
+        count, width = len(points), 1 + len(compiled.request.directions)
+        inputs = dict(zip(self.inputs, [*self.space.values(points).T, *self.space.slopes(points).T], strict=True))
+        values = dict(zip(self.leaves, self.starts(inputs), strict=True))
+        runs = compiled(values, count, self.request.recorded, self.model.time, self.times, rtol, max_steps=steps)
+        records = runs.records[:, 1:].reshape(count, len(self.times), width, len(self.curves))
+        curves = {leaf: records[..., place] for place, leaf in enumerate(self.curves)}
+        for leaf, own in self.constants.items():
+            columns = [np.broadcast_to(values.get(x, 0.0), count) for x in own[:width]]
+            curves[leaf] = np.broadcast_to(np.transpose(columns)[:, None], records.shape[:-1])
+        return np.where(runs.unfinished[:, None, None], np.nan, self._observe(curves)), runs.endings
 
     def many(self, points: Array, rtol: float, threads: int | None = 1) -> Array:
         """A row of means for each point, from one ensemble."""
@@ -213,26 +145,31 @@ class Predictor:
         measures = {leaf.value: (expr, True) for leaf, expr in curves.items()}
         inputs = dict(zip(self.space.names, self.space.values(points).T, strict=True))
         runs = ensemble_of(self.model, inputs, measures, times=self.times, rtol=rtol, threads=threads, explain=False)
-        self.implicit_runs += int(runs.implicit.sum())
-        rows = [(expr,) for expr in self.observed]
-        return self._observe(rows, {}, {leaf: runs[leaf.value] for leaf in curves})[0]
+        return self._observe({leaf: runs[leaf.value][..., None] for leaf in curves})[..., 0]
 
     def along(self, trajectory: Trajectory) -> Array:
         """The means of a run that SciPy has solved."""
         leaves = self._leaves_observed()
         curves = dict(zip(leaves, trajectory.sample(leaves, self.times), strict=True))
         curves |= {leaf: trajectory.integral(integrand(self.model, x), self.times) for x, leaf in self.totals.items()}
-        return self._observe([(expr,) for expr in self.observed], {}, curves)[0]
+        return self._observe({leaf: curve[None, :, None] for leaf, curve in curves.items()})[0, :, 0]
 
     def _leaves_observed(self) -> list[Expr]:
-        return [name(text) for text in names_in(*self.observed) if not text.startswith(" ")]
+        """With one state at least, so that a failed run always shows."""
+        states, used = self.model.system.states, [name(x) for x in names_in(*self.observed) if not x.startswith(" ")]
+        return used if set(used) & set(states) else [*used, states[0]]
 
-    def _observe(self, rows: Sequence[Sequence[Expr]], constants: dict[Expr, Any], curves: dict[Expr, Array]) -> Array:
+    def _observe(self, curves: Mapping[Expr, Array]) -> Array:
+        """Each curve is by run and by time, with its value and then any sensitivities. So is the result."""
         parts = []
-        for exprs, (now, before) in zip(rows, self.places, strict=True):
-            values = constants | {leaf: curve[..., now] for leaf, curve in curves.items()} | {TIME: self.times[now]}
-            values |= {
-                _before(leaf): curve[..., before] for leaf, curve in curves.items() if " total of " in leaf.value
-            }
-            parts.append(evaluate(exprs, values))
-        return np.concatenate(parts, axis=-1)
+        for (leaves, chain), (now, before) in zip(self.chains, self.places, strict=True):
+            own = {leaf: curve[:, now] for leaf, curve in curves.items()}
+            own |= {_before(leaf): curves[leaf][:, before] for leaf in self.totals.values()}
+            mean, *partials = chain({leaf: x[..., 0] for leaf, x in own.items()} | {TIME: self.times[now]})
+            parts.append(np.zeros(next(iter(own.values())).shape))
+            for leaf, partial in zip(leaves, partials, strict=True):
+                # A partial derivative may be infinite where nothing moves, as that of sqrt(I) is while I = 0.
+                slopes = own[leaf][..., 1:]
+                parts[-1][..., 1:] += np.where(slopes, partial[..., None] * slopes, 0)
+            parts[-1][..., 0] = mean
+        return np.concatenate(parts, axis=1)

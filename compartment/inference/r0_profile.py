@@ -8,7 +8,7 @@ from compartment.expression.algebra import substitute
 from compartment.expression.calculus import derivative
 from compartment.expression.numeric import Array, compiled
 from compartment.expression.tree import Expr, name, names_in
-from compartment.inference.search import Function
+from compartment.inference.descent import Function
 from compartment.inference.search_box import Space, central_differences
 from compartment.spec.quantities import R0
 from compartment.studies.ensemble import ensemble_of
@@ -32,7 +32,7 @@ def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Func
         # Each value may take a root search, and most of a profile's steps are tiny.
         near = [entry for entry in known if np.abs(point - entry[0]).max() < _LINEAR]
         if not near:
-            value, slopes = central_differences(logarithms, point)
+            ((value,),), ((slopes,),) = central_differences(logarithms, point[None])
             near = [(point.copy(), float(value) if np.isfinite(slopes).all() else np.nan, slopes)]
             known.extend(near)
         anchor, height, slopes = near[0]

@@ -1,31 +1,34 @@
-"""A first look over the ranges, at a bounded cost however stiff the model is in parts of them."""
+"""A first look over the ranges: at which scales the data notice each value, and whether any fit can be had."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+import math
 
 import numpy as np
 
+from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array
-from compartment.inference.prediction import FAR_FASTER, SCREEN_RTOL, Predictor
+from compartment.expression.tree import number
+from compartment.inference.prediction import Predictor
 from compartment.problems import Code, NoAnswerError, listing
+from compartment.studies.batches.batch import Batch
 
-# A run of fewer time constants than this is cheap for the compiled integrator.
-_CHEAP = 1e3
-# Steps of the implicit solver, for all stiff points together: some seconds.
-_BUDGET = 200_000
-_FRUITLESS_PROBES = 2
 # Values are tried in steps of this factor, down from the top of a range that reaches zero.
 _RUNG, _RUNGS = 100.0, 12
 _NOTICED = 1e-3
+_FAR_TOO_FAST = 1e6
 
 
-class Screen(NamedTuple):
-    """A score is infinite where the run failed, or where the point was ``passed_over`` as too costly."""
+def _paces(predictor: Predictor, values: Array) -> Array:
+    """For rows of values, how many of its shortest time constants each run lasts: max |J v| times the span.
 
-    scores: Array
-    passed_over: int
+    J is the Jacobian at the start, and v has uneven weights near 1, so that no row's terms cancel.
+    """
+    system, span = predictor.model.system, predictor.model.time
+    weights = {state: number(1 + math.sin(1 + place) / 2) for place, state in enumerate(system.states)}
+    batch = Batch(predictor.model, dict(zip(predictor.space.names, values.T, strict=True)), len(values))
+    rates = np.abs(batch.rows(directional(system.derivatives, weights)))
+    return np.where(np.isfinite(rates), rates, 0).max(axis=0) * (span.end - span.start)
 
 
 def noticed_scales(predictor: Predictor, near: Array) -> Array:
@@ -45,11 +48,11 @@ def noticed_scales(predictor: Predictor, near: Array) -> Array:
         return np.where(np.arange(len(near)) == place, value, near)
 
     def means(place: int, value: float) -> Array:
-        return predictor.screen(space.point(changed(place, value))[None], 1, 1)[0]
+        return predictor.screen(space.point(changed(place, value))[None], 1, 1)[0][0]
 
     # For the trials, the cube must tell the smallest values from zero.
     space.rescale(scales / _RUNG**_RUNGS)
-    paces_without = predictor.paces(np.array([changed(place, 0) for place in reaching.tolist()]))
+    paces_without = _paces(predictor, np.array([changed(place, 0) for place in reaching.tolist()]))
     # The value that makes the model fastest comes first, so that the others are tried where runs are cheap.
     for place in reaching[np.argsort(paces_without)].tolist():
         least, *ladder = scales[place] / _RUNG ** np.arange(_RUNGS, 0, -1)
@@ -63,49 +66,13 @@ def noticed_scales(predictor: Predictor, near: Array) -> Array:
     return scales
 
 
-def screen(predictor: Predictor, points: Array, score: Callable[[Array], Array], threads: int | None) -> Screen:
-    """The slow points are all run, and then the fast ones, by powers of ten of their pace.
-
-    Where the fastest of a group needs the implicit solver, the group gets a share of a fixed number of steps. It
-    gets none if it is far faster than the best point so far, and that one run is no better.
-    """
-    paces, scores = predictor.paces(predictor.space.values(points)), np.full(len(points), np.inf)
-    tried = np.zeros(len(points), dtype=bool)
-
-    def run(places: Array) -> None:
-        if places.size:
-            found = score(predictor.screen(points[places], len(points), threads))
-            scores[places], tried[places] = np.where(np.isfinite(found), found, np.inf), True
-
-    decades = np.floor(np.log10(np.maximum(paces, 1)))
-    run(np.flatnonzero(paces < _CHEAP))
-    budget, fruitless = _BUDGET, 0
-    for decade in np.unique(decades[paces >= _CHEAP]):
-        group, best, before = np.flatnonzero(decades == decade), int(np.argmin(scores)), predictor.implicit_runs
-        fastest = group[np.argmax(paces[group])]
-        run(np.array([fastest]))
-        group = group[group != fastest]
-        if predictor.implicit_runs > before:
-            is_far = np.isfinite(scores[best]) and paces[fastest] > FAR_FASTER * paces[best]
-            if is_far and scores[fastest] >= scores[best]:
-                if (fruitless := fruitless + 1) == _FRUITLESS_PROBES:
-                    break
-                continue
-            steps = predictor.steps_at(points[fastest], SCREEN_RTOL)
-            group = group[: budget // 2 // steps]
-            budget -= steps * len(group)
-        run(group)
-    if not tried.all():
-        _refuse_if_hopeless(predictor, points[np.argmin(scores)], paces[np.argmin(scores)])
-    return Screen(scores, int((~tried).sum()))
-
-
-def _refuse_if_hopeless(predictor: Predictor, best: Array, pace: float) -> None:
-    """Refining would take minutes where even the best point is stiff and has nothing of the data's size."""
-    if pace < _CHEAP**2:
-        return
-    means, data = predictor.screen(best[None], 1, 1)[0], np.concatenate([s.values for s in predictor.series])
-    if np.abs(means).max() > 1000 * np.abs(data).max() > 0:
+def refuse_if_hopeless(predictor: Predictor, best: Array, means: Array) -> None:
+    """Where even the best point is over in an instant, and has nothing of the data's size, the ranges are wrong."""
+    (pace,), data = (
+        _paces(predictor, predictor.space.values(best)[None]),
+        np.concatenate([s.values for s in predictor.series]),
+    )
+    if pace >= _FAR_TOO_FAST and np.abs(means).max() > 1000 * np.abs(data).max() > 0:
         values = listing(f"{key} = {value:.3g}" for key, value in predictor.space.by_name(best).items())
         message = (
             f"The ranges hold no fit that could be found. Even at the best point, {values}, the model changes "

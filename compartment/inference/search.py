@@ -5,27 +5,29 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import accumulate, pairwise
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.stats import qmc
 
 from compartment.expression.numeric import Array
-from compartment.inference.descent import descend
+from compartment.inference.descent import Descent, Descents, Effort, Function, Task
 from compartment.inference.noise import LAWS
-from compartment.inference.prediction import Predictor
-from compartment.inference.screening import noticed_scales, screen
+from compartment.inference.prediction import RTOL, Predictor
+from compartment.inference.screening import noticed_scales, refuse_if_hopeless
 from compartment.problems import Code, NoAnswerError
 from compartment.progress import progress
 
-_EVALUATIONS = 150
-_ROUNDS = 12
+T = TypeVar("T")
+
 _MET, _BEHIND, _ALWAYS_REFINED = 2e-3, 20, 3
 _SCREENED_VALUES = 20_000_000
-
-# A function of the point, with its gradient. As a penalty, it is one more residual.
-Function = Callable[[Array], tuple[float, Array]]
+_TRIED_FIRST = 8
+_ROUNDS, _ROUGH_ROUNDS = 12, 2
+_ROUGH_RTOL = 1e-7
+ROUGH, USUAL, FULL = Effort(1e-3, 0.05, 30), Effort(1e-5, 2e-3, 200), Effort(1e-8, 2e-4, 600)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Optimum:
     cost: float
     converged: bool
     means: Array
+    residuals: Array
     jacobian: Array
 
 
@@ -46,24 +49,25 @@ class Likelihood:
         self.laws = [LAWS[series.noise](series.values) for series in predictor.series]
         self.parts = [slice(*ends) for ends in pairwise(accumulate((len(law.y) for law in self.laws), initial=0))]
         self.passed_over = 0
-        self._last: tuple[bytes, tuple[Array, Array]] | None = None
 
-    def predict(self, point: Array) -> tuple[Array, Array]:
-        """SciPy asks for the residuals and their Jacobian apart, and one run gives both."""
-        if self._last is None or self._last[0] != point.tobytes():
-            found = self.predictor(point)
-            # A point that was refused for its cost may be asked for again.
-            if not np.isfinite(found[0]).all():
-                return found
-            self._last = point.tobytes(), found
-        return self._last[1]
+    def together(
+        self, tasks: Sequence[Task[T]], report: Callable[[int], None] | None = None, rtol: float = RTOL
+    ) -> list[T]:
+        """What each task returns."""
+        count, size = self.parts[-1].stop, len(self.space.names)
+        return Descents(partial(self.predictor, rtol=rtol), self._residuals, tasks, count, size).run(report)
 
-    def residuals(self, point: Array, spreads: Sequence[float]) -> tuple[Array, Array]:
-        means, gradients = self.predict(point)
-        found = [law.residuals(means[part], x) for law, part, x in zip(self.laws, self.parts, spreads, strict=True)]
-        residuals, slopes = map(np.concatenate, zip(*found, strict=True))
-        jacobian = slopes[:, None] * gradients
-        return residuals if np.isfinite(jacobian).all() else residuals * np.nan, jacobian
+    def rtol_near(self, optimum: Optimum) -> float:
+        """A tolerance at which the solver's error is about a millionth of the noise."""
+        (slopes,) = self._residuals(optimum.means[None], np.array([optimum.spreads]))[1]
+        return float(np.clip(1e-6 / np.abs(slopes * optimum.means).max(), RTOL, _ROUGH_RTOL))
+
+    def _residuals(self, means: Array, spreads: Array) -> tuple[Array, Array]:
+        """And their slopes in the means, for rows of both."""
+        columns: Any = spreads.T[..., None]
+        found = [law.residuals(means[:, part], x) for law, part, x in zip(self.laws, self.parts, columns, strict=True)]
+        residuals, slopes = map(np.hstack, zip(*found, strict=True))
+        return residuals, slopes
 
     def refine(
         self,
@@ -71,71 +75,40 @@ class Likelihood:
         spreads: Sequence[float] = (),
         held: int | None = None,
         penalty: Function | None = None,
-    ) -> Optimum | None:
+        effort: Effort = USUAL,
+    ) -> Task[Optimum | None]:
         """The nearest optimum, or None if the model cannot be run here. The ``held`` coordinate stays as it is.
 
         The means and the spreads are found in turn, which is quick since they are orthogonal (Cox and Reid 1987).
         """
-        point, free = point.copy(), np.arange(len(point)) != held
         spreads, cost, converged = spreads or [law.first_spread() for law in self.laws], math.inf, False
-        known: dict[bytes, tuple[Array, Array]] = {}
-
-        def both(x: Array) -> tuple[Array, Array]:
-            if x.tobytes() not in known:
-                known.clear()
-                point[free] = x
-                residuals, jacobian = self.residuals(point, spreads)
-                if penalty:
-                    extra, gradient = penalty(point)
-                    residuals, jacobian = np.append(residuals, extra), np.vstack([jacobian, gradient])
-                known[x.tobytes()] = residuals, jacobian[:, free]
-            return known[x.tobytes()]
-
-        for _ in range(_ROUNDS):
-            known.clear()
-            # SciPy's solver starts strictly inside its bounds, and its first step is as long as the start.
-            x, settled = point[free].clip(1e-9, 1 - 1e-9), True
-            if not np.isfinite(both(x)[0]).all():
+        for _ in range(_ROUGH_ROUNDS if effort is ROUGH else _ROUNDS):
+            landing = yield Descent(point, spreads, effort, held, penalty)
+            if landing is None:
                 return None
-            if free.any():
-                found = least_squares(
-                    lambda z: both(z - 1)[0], x + 1, lambda z: both(z - 1)[1], (1, 2), x_scale=0.1,
-                    ftol=1e-9, xtol=1e-10, gtol=1e-9, max_nfev=_EVALUATIONS,
-                )  # fmt: skip
-                point[free], settled = found.x - 1, found.status > 0
-            means = self.predict(point)[0]
-            if not np.isfinite(means).all():
-                return None
-            spreads = [law.best_spread(means[part]) for law, part in zip(self.laws, self.parts, strict=True)]
+            point, own = (
+                landing.point,
+                [(law, landing.means[part]) for law, part in zip(self.laws, self.parts, strict=True)],
+            )
+            spreads = [law.best_spread(means) for law, means in own]
             before, cost = (
                 cost,
-                sum(map(lambda law, part, x: law.minus_log_likelihood(means[part], x), self.laws, self.parts, spreads)),
+                sum(law.minus_log_likelihood(means, x) for (law, means), x in zip(own, spreads, strict=True)),
             )
-            converged = abs(before - cost) < 1e-5 or (settled and not self._spreads_matter(penalty))
-            if converged:
+            # Along a ridge, where the means were slow to settle, the spreads are too.
+            converged = abs(before - cost) < (effort.crawl if landing.crawled else 1e-5)
+            if converged := converged or (landing.settled and not self._spreads_matter(penalty)):
                 break
-        return Optimum(point, tuple(spreads), cost, converged, means, self.residuals(point, spreads)[1])
+        assert landing
+        (residuals,), (slopes,) = self._residuals(landing.means[None], np.array([spreads]))
+        return Optimum(
+            point, tuple(spreads), cost, converged, landing.means, residuals, slopes[:, None] * landing.gradients
+        )
 
     def _spreads_matter(self, penalty: Function | None) -> bool:
         """One normal series has the same best means whatever its spread."""
         noises = [series.noise for series in self.predictor.series]
         return set(noises) != {"poisson"} and (noises != ["normal"] or penalty is not None)
-
-    def _together(self, points: Array) -> tuple[Array, Array, Array]:
-        """For ``descend``. A series whose spread is unknown is weighed by the size of its own residuals."""
-        means, gradients = self.predictor.together(points)
-        costs, residuals, slopes = np.zeros(len(points)), np.empty_like(means), np.empty_like(means)
-        for law, part in zip(self.laws, self.parts, strict=True):
-            own, slope = law.residuals(means[:, part], law.first_spread())
-            weight = ((own**2).mean(axis=1, keepdims=True) + 1e-14) ** -0.5 if law.spread else 1
-            costs += law.score(means[:, part])
-            residuals[:, part], slopes[:, part] = own * weight, slope * weight
-        jacobians = slopes[..., None] * gradients
-        return (
-            np.where(np.isfinite(jacobians).all(axis=(1, 2)) & np.isfinite(costs), costs, np.inf),
-            residuals,
-            jacobians,
-        )
 
     def _score(self, means: Array) -> Array:
         return np.sum([law.score(means[:, part]) for law, part in zip(self.laws, self.parts, strict=True)], axis=0)
@@ -144,6 +117,8 @@ class Likelihood:
         """Where each start ended, the best first."""
         space = self.space
         typical = np.where(space.given != 0, space.given, space.high / 2).clip(space.low, space.high)
+        trials = qmc.Sobol(len(typical), rng=seed).random(_TRIED_FIRST)
+        self.predictor.try_at(np.vstack([space.point(typical), trials]))
         space.rescale(noticed_scales(self.predictor, typical))
         optima = self._from_starts(starts, seed, threads, space.given)
         best = space.values(optima[0].point)
@@ -152,7 +127,6 @@ class Likelihood:
             scales = np.where(coarse, noticed_scales(self.predictor, best), space.scale)
             if (scales < space.scale / 100).any():
                 space.rescale(np.minimum(scales, space.scale))
-                self._last = None
                 optima = self._from_starts(starts, seed, threads, best)
         return optima
 
@@ -161,39 +135,32 @@ class Likelihood:
         count = min(512 * size, max(64, _SCREENED_VALUES // len(self.predictor.times) // 8))
         sample = qmc.Sobol(size, rng=seed).random_base2(math.ceil(math.log2(max(count, 8 * starts))))
         points = np.vstack([self.space.point(guess), sample])
-        scores, self.passed_over = screen(self.predictor, points, self._score, threads)
+        means, self.passed_over = self.predictor.screen(points, len(points), threads)
+        scores = self._score(means)
         ranked = [place for place in np.argsort(scores) if np.isfinite(scores[place])]
-        chosen = np.reshape(_apart(points[ranked], starts), (-1, size))
-        costs = np.full(len(chosen), np.inf)
-        if self.predictor.integrator and len(chosen):
-            chosen, costs = descend(self._together, chosen)
-        found: list[Optimum | None] = []
-        order = np.argsort(costs, kind="stable")
+        if ranked:
+            refuse_if_hopeless(self.predictor, points[ranked[0]], means[ranked[0]])
         with progress("Starts", starts) as report:
-            for done, place in enumerate(order):
-                report(done)
-                # Starts that have met need refining only once, and those far behind not at all.
-                met = np.flatnonzero(np.abs(chosen[order[:done]] - chosen[place]).max(axis=1) < _MET)
-                if met.size:
-                    found.append(found[met[0]])
-                elif _is_promising(done, place, costs):
-                    found.append(self.refine(chosen[place]))
-                else:
-                    found.append(None)
-        if not any(found):
+            tasks = [self.refine(point, effort=ROUGH) for point in _apart(points[ranked], starts)]
+            rough = self.together(tasks, report, _ROUGH_RTOL)
+        found = self._finished(sorted(filter(None, rough), key=lambda optimum: optimum.cost))
+        if not found:
             hint = "Check the model with `compart run`, and narrow the ranges."
             raise NoAnswerError.of(Code.NO_VALUE, "The model gives no finite values anywhere in the ranges.", hint)
-        return sorted(filter(None, found), key=lambda optimum: optimum.cost)
+        return found
 
-
-def _is_promising(rank: int, place: int, costs: Array) -> bool:
-    """``rank`` is by the ``costs`` after the descent, and ``place`` by the screen.
-
-    A start with no cost was too stiff to descend. Refining it is slow, and is done if all are so, or if it led.
-    """
-    if np.isfinite(costs[place]):
-        return rank < _ALWAYS_REFINED or costs[place] - costs.min() <= _BEHIND
-    return place < _ALWAYS_REFINED or not np.isfinite(costs).any()
+    def _finished(self, rough: Sequence[Optimum]) -> list[Optimum]:
+        """Starts that have met need refining only once, and those far behind not at all."""
+        ahead = [x for rank, x in enumerate(rough) if rank < _ALWAYS_REFINED or x.cost - rough[0].cost <= _BEHIND]
+        leaders: dict[Optimum, Optimum] = {}
+        for optimum in ahead:
+            met = (leader for other, leader in leaders.items() if np.abs(other.point - optimum.point).max() < _MET)
+            leaders[optimum] = next(met, optimum)
+        distinct = list(dict.fromkeys(leaders.values()))
+        with progress("Best starts", len(distinct)) as report:
+            refined = self.together([self.refine(x.point, x.spreads, effort=FULL) for x in distinct], report)
+        ends = dict(zip(distinct, refined, strict=True))
+        return sorted((ends[leader] or leader for leader in leaders.values()), key=lambda optimum: optimum.cost)
 
 
 def _apart(points: Array, count: int) -> list[Array]:

@@ -17,13 +17,15 @@ _DEFAULT_SPREAD = 100
 _STEP = 1e-5
 
 
-def central_differences(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
-    """The value at a point of the cube, and the slopes on the last axis. ``function`` takes points in rows."""
-    steps = _STEP * np.eye(len(point))
-    lows, highs = np.maximum(point - steps, 0), np.minimum(point + steps, 1)
-    values = function(np.vstack([point, lows, highs]))
-    below, above = np.split(values[1:], 2)
-    return values[0], (above - below).T / (highs - lows).diagonal()
+def central_differences(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
+    """The values at rows of points of the cube, and the slopes on the last axis. ``function`` takes points in rows."""
+    count, size = points.shape
+    steps = _STEP * np.eye(size)[:, None]
+    lows, highs = np.maximum(points - steps, 0), np.minimum(points + steps, 1)
+    values = function(np.concatenate([points[None], lows, highs]).reshape(-1, size))
+    values = values.reshape(1 + 2 * size, count, -1)
+    widths = np.einsum("krk->kr", highs - lows)[..., None]
+    return values[0], np.moveaxis((values[1 + size :] - values[1 : 1 + size]) / widths, 0, -1)
 
 
 class Space:

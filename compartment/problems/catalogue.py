@@ -354,6 +354,12 @@ class Code(Enum):
         "llvmlite is missing or cannot make code for this machine, or the environment variable COMPART_COMPILE is 0. "
         "Every command still answers, but ensembles, fits and stochastic runs are slower. `compart doctor` says more.",
     )
+    SOLVED_ALONE = (
+        "W607",
+        "Some runs were solved one by one",
+        "The compiled integrator could not take them, for the reason that the message gives. Their numbers are as good "
+        "as the others', but each takes some 50 ms in place of microseconds.",
+    )
     INTERNAL = (
         "E603",
         "A fault in compart",

@@ -9,9 +9,14 @@ from functools import partial, reduce
 from itertools import count
 from typing import Any
 
+import numpy as np
+
 from compartment.expression.curve import Curve
 
+# The mask of every lane.
+ALL = "splat (i1 true)"
 _TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
+_ENTRY = "i32"
 _INTRINSICS = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 _ON_REALS = {op: f"f{op}" for op in ("add", "sub", "mul", "div")} | {op: f"fcmp {x}" for op, x in _TESTS.items()}
 _ON_INTEGERS = {op: f"icmp s{op}" for op in ("lt", "le", "gt", "ge")} | {"eq": "icmp eq", "shr": "lshr"}
@@ -73,6 +78,13 @@ class Module:
             )
         return self.tables[curve]
 
+    def integers(self, values: Any) -> str:
+        """The name of a table that ``Function.entry`` reads. Rows follow each other."""
+        name, data = f"@integers{len(self.declarations)}", np.array(values, dtype=np.int32).tobytes()
+        text = "\\" * bool(data) + data.hex("\\")
+        self.declarations[f'{name} = private constant [{len(data)} x i8] c"{text}", align 4'] = None
+        return name
+
     def __str__(self) -> str:
         """Every function has the attributes #0, which depend on the machine."""
         return "\n".join([*self.declarations, *map(str, self.functions)])
@@ -104,6 +116,10 @@ class Function:
         typed = (f"{kind.split()[0]} {arg}" for kind, arg in zip(other.parameters.values(), args, strict=True))
         self.lines.append(f"call void @{other.name}({', '.join(typed)})")
 
+    def call_at(self, address: str, **args: str) -> None:
+        """Call code that was compiled apart. ``args`` are this function's own, each with its type."""
+        self.lines.append(f"call void {address}({', '.join(f'{kind} %{name}' for name, kind in args.items())})")
+
     # Numbers
 
     def scalar(self, value: float) -> str:
@@ -131,6 +147,12 @@ class Function:
 
     def logic(self, op: str, a: str, b: str) -> str:
         return self.do(f"{op} {self.mask} {a}, {b}")
+
+    def both(self, *masks: str) -> str:
+        return reduce(partial(self.logic, "and"), masks)
+
+    def opposite(self, mask: str) -> str:
+        return self.logic("xor", mask, ALL)
 
     def select(self, mask: str, a: str, b: str, kind: str = "") -> str:
         return self.do(f"select {self.mask} {mask}, {kind or self.real} {a}, {kind or self.real} {b}")
@@ -193,6 +215,25 @@ class Function:
     def store(self, slot: object, value: str, kind: str = "") -> None:
         self.write("%work", slot, value, kind or self.real)
 
+    def store_where(self, mask: str, slot: object, value: str) -> None:
+        self.store(slot, self.select(mask, value, self.load(slot)))
+
+    def is_set(self, slot: object) -> str:
+        return self.test("gt", self.load(slot), self.splat(0))
+
+    def raise_to(self, slot: object, value: str) -> None:
+        """Keep the largest size. As whole numbers, sizes are in the same order, and NaN is the largest of all."""
+        bits, before = (
+            self.do(f"bitcast {self.real} {self.intrinsic('abs', value)} to {self.whole}"),
+            self.load(slot, self.whole),
+        )
+        self.store(
+            slot, self.select(self.do(f"icmp sgt {self.whole} {bits}, {before}"), bits, before, self.whole), self.whole
+        )
+
+    def entry(self, table: str, index: str) -> str:
+        return self.do(f"sext i32 {self.do(f'load i32, ptr {self.address(table, index, _ENTRY)}')} to i64")
+
     def lane(self, slot: object, lane: str) -> str:
         """The index of one lane of a slot, for ``read`` and ``write`` on ``%work``."""
         return self.integer("add", self.integer("mul", slot, self.module.width), lane)
@@ -229,8 +270,27 @@ class Function:
             less = self.integer("sub", value, 1)
             self.lines += [f"{following} = {step.format(value, less)}", f"br label %{head}", f"{self._label()}:"]
 
-    def loop(self, first: object, end: object) -> Any:
-        return self._iterate(first, lambda index: self.integer("icmp slt", index, end), "add i64 {0}, 1")
+    def loop(self, first: object, end: object, so_long_as: Callable[[], str] | None = None) -> Any:
+        def goes_on(index: str) -> str:
+            within = self.integer("icmp slt", index, end)
+            return self.binary("and", "i1", within, so_long_as()) if so_long_as else within
+
+        return self._iterate(first, goes_on, "add i64 {0}, 1")
+
+    def total(self, first: object, end: object, term: Callable[[str], tuple[str, str]]) -> str:
+        """The sum of the products that ``term`` gives for each index, kept in a register."""
+        before, head, body, after = (self._label() for _ in range(4))
+        self.lines += [f"br label %{before}", f"{before}:", f"br label %{head}", f"{head}:"]
+        index = self.do(f"phi i64 [{first}, %{before}], [%{body}.index, %{body}]")
+        total = self.do(f"phi {self.real} [{self.splat(0)}, %{before}], [%{body}.total, %{body}]")
+        self.lines += [f"br i1 {self.integer('icmp slt', index, end)}, label %{body}, label %{after}", f"{body}:"]
+        more = self.intrinsic("fmuladd", *term(index), total)
+        self.lines += [
+            f"%{body}.total = bitcast {self.real} {more} to {self.real}",
+            f"%{body}.index = add i64 {index}, 1",
+        ]
+        self.lines += [f"br label %{head}", f"{after}:"]
+        return total
 
     def bits(self, mask: str) -> str:
         width = self.module.width

@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import lru_cache
 
-from compartment.expression.algebra import add, multiply, negate, rebuild
-from compartment.expression.tree import ONE, Expr, dependents, fold, walk
+from compartment.expression.algebra import add, multiply, negate, rebuild, where
+from compartment.expression.tree import ONE, Expr, dependents, fold, number, walk
+
+# Below this, exp(x) - 1 and log(1 + x) come from their series. These are its coefficients of x^2 and x^3.
+SMALL = number(1e-4)
+SMALL_ARGUMENTS = {"expm1": (number(1 / 2), number(1 / 6)), "log1p": (number(-1 / 2), number(1 / 3))}
 
 
 @lru_cache(maxsize=256)
@@ -53,6 +57,20 @@ def without_rounding(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr
             if term.op == "pow" and (logged := log_of_base(term.args[0])):
                 return multiply(negate(sign), Expr("expm1", (multiply(term.args[1], logged),)))
         return node if tuple(args) == node.args else rebuild(node, args)
+
+    return fold(roots, visit)
+
+
+def spelled_out(roots: Sequence[Expr]) -> list[Expr]:
+    """With ``expm1`` and ``log1p`` in the usual operations: near zero, by the first terms of their series."""
+
+    def visit(node: Expr, args: list[Expr]) -> Expr:
+        if node.op not in SMALL_ARGUMENTS:
+            return Expr(node.op, tuple(args), node.value)
+        (x,), (second, third) = args, SMALL_ARGUMENTS[node.op]
+        plain = add(Expr("exp", (x,)), negate(ONE)) if node.op == "expm1" else Expr("log", (add(ONE, x),))
+        series = add(x, multiply(x, x, add(second, multiply(third, x))))
+        return where(Expr("lt", (Expr("abs", (x,)), SMALL)), series, plain)
 
     return fold(roots, visit)
 

@@ -86,14 +86,21 @@ def switch_times(signals: Sequence[Expr], values: Values, start: float, end: flo
 def _changes(signal: Expr, values: Values, start: float, end: float, width: float) -> list[float]:
     if signal.op == "table" and signal.args == (TIME,):
         return list(signal.value.knots[1:])
-    if _is_straight(signal):
+    if is_straight(signal):
         return [time for time in [float(_crossing(signal, values))] if np.isfinite(time)]
     return [_roundest(low, high) for low, high in _brackets(signal, values, start, end, width)]
 
 
 @lru_cache(maxsize=4096)
-def _is_straight(signal: Expr) -> bool:
+def is_straight(signal: Expr) -> bool:
     return signal.op in COMPARISONS and is_affine(signal.args, [TIME])
+
+
+@lru_cache(maxsize=4096)
+def crossing_time(signal: Expr) -> Expr:
+    """Of a straight signal."""
+    gap = subtract(*signal.args)
+    return negate(divide(substitute([gap], {TIME: ZERO})[0], derivative(gap, TIME)))
 
 
 def _crossing(signal: Expr, values: Values) -> Array:
@@ -101,6 +108,11 @@ def _crossing(signal: Expr, values: Values) -> Array:
     offset, slope = evaluate_each([gap, derivative(gap, TIME)], {**values, TIME: 0.0})
     with np.errstate(all="ignore"):
         return -offset / slope
+
+
+def least_gap(start: float, end: float) -> float:
+    """Switches that are closer than this are one."""
+    return 4 * _RESOLUTION * max(abs(start), abs(end))
 
 
 class Stops:
@@ -118,7 +130,7 @@ class Stops:
         return sum(len(times) for _, times in self.known.values())
 
     def after(self, time: float, values: Values) -> float:
-        stop, width = self.end, 4 * _RESOLUTION * max(abs(self.start), abs(self.end))
+        stop, width = self.end, least_gap(self.start, self.end)
         for leaves, signals in self.groups.items():
             now = [float(values[leaf]) for leaf in leaves]
             if leaves not in self.known or self.known[leaves][0] != now:
@@ -134,7 +146,7 @@ def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: f
     shared = [start, *switch_times([s for s in signals if s not in moved], values, start, end), end]
     columns: list[Array] = []
     for signal in (signal for signal in signals if signal in moved):
-        if _is_straight(signal):
+        if is_straight(signal):
             columns.append(np.nan_to_num(_crossing(signal, values), nan=end).clip(start, end)[:, None])
         else:
             leaves = [name(text) for text in names_in(signal)]
@@ -145,13 +157,6 @@ def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: f
     if not columns:
         return np.array(shared)
     return np.sort(np.hstack([np.tile(shared, (len(columns[0]), 1)), *columns]), axis=1)
-
-
-def next_stop(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:
-    """For runs that stand at different times, each one's next switch, or the end."""
-    stops = stops_for_runs(signals, {leaf: value for leaf, value in values.items() if leaf is not TIME}, start, end)
-    ahead = stops > values[TIME][:, None] + 4 * _RESOLUTION * max(abs(start), abs(end))
-    return np.where(ahead, stops, end).min(axis=1)
 
 
 def _brackets(signal: Expr, values: Values, start: float, end: float, width: float) -> Array:

@@ -10,6 +10,7 @@ from helpers import DATA, ROOT, build, codes, compart, compart_json, errors, nee
 from scipy import stats
 
 import compartment as cm
+from compartment.inference import search
 from compartment.model.rewriting import with_values_written
 
 SCHOOL = (ROOT / "specs/boarding_school.yaml").read_text()
@@ -114,8 +115,8 @@ def test_a_product_an_idle_value_and_a_bound_are_reported():
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("compartment.inference.search._EVALUATIONS", 1)
-    monkeypatch.setattr("compartment.inference.descent._STEPS", 0)
+    for effort in ("ROUGH", "FULL"):
+        monkeypatch.setattr(search, effort, search.FULL._replace(steps=1))
     found = cm.fit(cm.load("boarding_school"), starts=2)
     assert "W509" in codes(found.problems)
 

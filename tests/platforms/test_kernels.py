@@ -18,12 +18,12 @@ from compartment.expression.tree import name
 from compartment.problems import SlowPathWarning
 from compartment.solve import machine
 from compartment.solve.ir import Module
+from compartment.solve.kernels import driver
 from compartment.solve.machine import C_FUNCTIONS, CannotCompileError, Target
 from compartment.solve.object_files import undefined_symbols
 from compartment.solve.stochastic.kernel import Kernel
 from compartment.solve.stochastic.leaping import LeapingKernel
 from compartment.solve.stochastic.process import JumpProcess, Wanted
-from compartment.solve.taylor import driver
 
 llvm = pytest.importorskip("llvmlite.binding")
 from_linux = pytest.mark.skipif(
@@ -53,7 +53,7 @@ LARGEST_FRAME = 128 * 1024
 
 def every_function():
     Path("f.csv").write_text("t,f\n0,1\n50,2\n100,1\n")
-    ends = "log(2 + I) + sqrt(1 + S) + 2^(-I) + floor(t/40)"
+    ends = "log(2 + I) + sqrt(1 + S) + 2^(-I) + floor(t/40) + min(I, 30) + (I > 60)"
     flows = ("S -> I: f*b*I^p*exp(-I/k)*(1 + sin(t)*cos(t)/2)", f"I -> S: ({ends})/99")
     Path("m.yaml").write_text(
         "compartments: {S: 90, I: 10}\nparameters: {b: 0.01, p: 1.1, k: 50, f: {table: f.csv}}\n"
@@ -70,10 +70,14 @@ def kernels(width, monkeypatch):
     small, infected = every_function(), name("I")
     strata = f"{{g: {[f'a{n}' for n in range(25)]}}}"
     large = build("'X[g]': 9", "", "X[g] ->: sum(X[j] for j in g)", strata=strata)
-    driver.Integrator(small.system, driver.Request((infected,), (infected, infected)), 14, 1, few_runs=False)
-    driver.Integrator(small.system, driver.Request(), 16, 0, few_runs=True)
-    driver.Integrator(cm.load("agusto2017").system, driver.Request(), 14, 0, few_runs=False)
-    driver.Integrator(dense_model(8)[0].system, driver.Request(), 24, 0, few_runs=False)
+    rules = list(map(driver.Rule.of, small.triggers))
+    for system, own, request, order, few_runs in (
+        (small.system, rules, driver.Request((infected,), (infected,)), 14, False),
+        (small.system, rules, driver.Request(directions=((name("b"),),)), 16, True),
+        (cm.load("agusto2017").system, (), driver.Request(), 14, False),
+        (dense_model(8)[0].system, (), driver.Request(), 24, False),
+    ):
+        driver.Integrator(system, own, request, order, few_runs)._compile_stiff_method()
     for kind, model in ((Kernel, small), (Kernel, large), (LeapingKernel, small)):
         kernel = kind(JumpProcess(model, Wanted(model.system.states)), Module(0))
         found.append((kernel.build().function, {"optimise": kernel.is_small}))
@@ -82,9 +86,10 @@ def kernels(width, monkeypatch):
 
 def frames(assembly):
     """For each function: the most that its stack can grow, and by how much at one stroke with no probe."""
-    for text in re.split(r"(?m)^(?:_|[.l]L?_?)?(?:jet|integrate|simulate|rates|settle|poisson|part)\w*:$", assembly)[
-        1:
-    ]:
+    for text in re.split(
+        r"(?m)^(?:_|[.l]L?_?)?(?:jet|integrate|rosenbrock|solve|factor|compose|peak|simulate|rates|settle|poisson|part)\w*:$",
+        assembly,
+    )[1:]:
         strokes = [int(x) for x in re.findall(r"subq\s+\$(\d+), %rsp", text)]
         strokes += [int(x) * (PAGE if pages else 1) for x, pages in re.findall(r"sub\s+sp, sp, #(\d+)(, lsl)?", text)]
         probed = [int(x) for x in re.findall(r"mov[lq]\s+\$(\d+), %[er]ax\n.*probe_stack", text)]
@@ -123,7 +128,7 @@ def test_the_inline_probe_is_no_symbol_on_windows(monkeypatch):
     monkeypatch.setattr(machine, "host", lambda: TARGETS["Windows AVX2"])
     monkeypatch.setattr(machine, "_stack_probe", lambda triple: ('"probe-stack"="inline-asm"', ""))
     with pytest.warns(SlowPathWarning), pytest.raises(CannotCompileError, match="lacks inline-asm"):
-        driver.Integrator(cm.load("enagi2019").system, driver.Request(), 14, 0, few_runs=False)
+        driver.Integrator(cm.load("enagi2019").system, (), driver.Request(), 14, few_runs=False)
 
 
 def numbers_in(document):

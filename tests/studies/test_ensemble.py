@@ -11,7 +11,7 @@ from textbook import CASES
 from theory.test_series import SMOOTH
 
 import compartment as cm
-from compartment.solve.taylor import driver
+from compartment.solve.kernels import driver
 from compartment.studies.batches import measures
 
 
@@ -111,12 +111,21 @@ def test_curves_at_chosen_times():
     assert result["R0"] == pytest.approx([1.4, 2.1])
 
 
-def test_stiff_runs_and_kinked_models_go_to_scipy_and_are_counted():
+def test_a_stiff_run_stays_compiled_beside_one_that_is_not():
     model = cm.load("enagi2019")
     result = assert_matches_single_runs(model, {"mu_0": [0.01, 1e6]}, ["final(S_H)", "peak(R_H)", "people_infected"])
-    assert list(result.implicit) == [False, True] and "1 went to the implicit solver" in repr(result)
-    kinked = sir("I -> R: {flux: min(5, I)}")
-    assert assert_matches_single_runs(kinked, {"beta": [0.4, 0.5]}, ["at(I, 20)"]).implicit.all()
+    assert not result.implicit.any()
+
+
+@pytest.mark.parametrize(
+    ("flow", "reason"),
+    [("I -> R: {flux: floor(I/50)}", "floor or mod"), ("I -> R: {flux: t^1.5/100}", "no Taylor series")],
+)
+def test_runs_that_go_to_scipy_are_counted_with_the_reason(flow, reason):
+    result = assert_matches_single_runs(sir(flow).until(20), {"beta": [0.4, 0.5]}, ["at(I, 20)"])
+    assert result.implicit.all() and "2 went to the implicit solver" in repr(result)
+    (problem,) = result.problems
+    assert problem.code == "W607" and "2 of 2 runs" in problem.message and reason in problem.message
 
 
 @pytest.mark.slow
@@ -177,7 +186,7 @@ def test_r0_follows_each_runs_own_fate_under_an_allee_effect():
 
 def test_threads_leave_the_warning_filters_as_they_were():
     before = list(warnings.filters)
-    runs = cm.ensemble(sir("S -> R: min(I, 1)/1e3").until(2), {"beta": np.linspace(0.1, 1, 512)}, "final(I)", threads=2)
+    runs = cm.ensemble(sir("S -> R: floor(I/1e4)").until(2), {"beta": np.linspace(0.1, 1, 512)}, "final(I)", threads=2)
     assert runs.implicit.all()
     assert warnings.filters == before
 

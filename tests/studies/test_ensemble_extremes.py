@@ -23,7 +23,7 @@ def test_troughs_of_any_depth(birth, events):
     model = build("X: 7", "b: 0, n: 0, T: 1", f"-> X: '{birth}'", "X ->: 2", events=events, time="{end: 800}")
     runs = cm.ensemble(model, {"T": [390, 400, 900]}, "final(X)")
     assert runs["final(X)"] == pytest.approx([7 * math.exp(40), 7, 0], rel=1e-5, abs=0)
-    assert codes(runs.problems) == ["W404"] and "2 of 3 runs" in runs.problems[0].message
+    assert codes(runs.problems) == ["W607", "W404"] and all("2 of 3 runs" in x.message for x in runs.problems)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,9 @@ def body(fit: Fit) -> Iterator[Block]:
     yield Text(_what_was_read(fit))
     gradients = "" if fit.likelihood.predictor.exact else " Some gradients were central differences."
     skipped = fit.likelihood.passed_over
-    stiff = f" The first search passed over {skipped:,} points at which the model is very stiff." * bool(skipped)
+    stiff = f" The first search passed over {skipped:,} points at which the model is too hard to follow." * bool(
+        skipped
+    )
     yield Text(
         f"Log-likelihood {fit.log_likelihood:.6g}, AIC {fit.aic:.6g}. "
         f"{fit.agreeing} of {fit.starts} starts reached this fit.{gradients}{stiff}"

@@ -1,1 +1,1 @@
-"""Taylor series of a model's solution, and the compiled integrator that is built from them."""
+"""Taylor series of a model's solution: the operations in ``tape``, and their coefficients in ``recurrences``."""

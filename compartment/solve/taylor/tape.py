@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 from compartment.expression.algebra import add, factors_of, multiply, negate
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, dependents, number, walk
+from compartment.solve.rounding import SMALL, SMALL_ARGUMENTS
 
 _MAX_FLATTENED = 24
 _MAX_MULTIPLIED_OUT = 8
-# The coefficients of x^2 and x^3.
-_SMALL_ARGUMENTS = {"expm1": (number(1 / 2), number(1 / 6)), "log1p": (number(-1 / 2), number(1 / 3))}
 
 
 class NotSmoothError(Exception):
@@ -55,11 +54,15 @@ class Tape:
                 self._forms[node] = self._form_of(node)
         outputs = [self._series(self._form(root)) for root in roots]
         self.derivatives, self.watched = outputs[: len(derivatives)], outputs[len(derivatives) :]
+        self.order = self.needed_for(outputs)
+
+    def needed_for(self, outputs: Sequence[int]) -> list[int]:
+        """The operations that these series are made from, in order."""
         needed = set(outputs)
         for index in reversed(range(len(self.operations))):
             needed.update(self.operations[index].args if index in needed else ())
         needed.update(index + 1 for index in list(needed) if self.operations[index].kind == "sin")
-        self.order = [index for index in sorted(needed) if index >= len(states)]
+        return [index for index in sorted(needed) if index >= len(self.derivatives)]
 
     @property
     def constants(self) -> list[Expr]:
@@ -100,7 +103,7 @@ class Tape:
         if node.op == "where" and node.args[0] not in self._moving:
             branches = tuple(self._series(self._form(arg)) for arg in node.args[1:])
             return _Form({self._record("where", branches, node.args[:1]): ONE})
-        if node.op in _SMALL_ARGUMENTS:
+        if node.op in SMALL_ARGUMENTS:
             return self._small_argument(node)
         if node.op not in ("exp", "log", "sin", "cos"):
             raise NotSmoothError
@@ -120,7 +123,7 @@ class Tape:
         else:
             plain = _Form({self._record("log", (self._series(self._sum([argument, _Form({}, ONE)])),)): ONE})
         series = (self._series(plain), self._series(argument))
-        return _Form({self._record("small", series, (number(1e-4), *_SMALL_ARGUMENTS[node.op])): ONE})
+        return _Form({self._record("small", series, (SMALL, *SMALL_ARGUMENTS[node.op])): ONE})
 
     def _sum(self, forms: list[_Form]) -> _Form:
         parts: dict[int, list[Expr]] = {}

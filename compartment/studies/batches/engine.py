@@ -20,7 +20,7 @@ from compartment.spec.namespace import Kind
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.executors import chunks
 from compartment.studies.batches.measures import Job
-from compartment.studies.batches.run_flags import IMPLICIT, NEGATIVE, warnings_for
+from compartment.studies.batches.run_flags import IMPLICIT, NEGATIVE, slow_runs, warnings_for
 from compartment.studies.batches.steady import central_runs
 from compartment.studies.quantities.caveats import STEADY, steady_state_caveats
 from compartment.studies.quantities.direct import DirectMeasurer
@@ -118,6 +118,7 @@ def measure_runs(
     if explain:
         cut_off = tuple(cut_off_from_events(model, batch.settings))
         problems = _explained(job, batch, failed) + steady_state_caveats(model, *numbers.values()) + cut_off
+        problems += tuple(slow_runs(marks))
     if explain or warn:
         problems += tuple(warnings_for(measurer, batch, job.quantities, bool(curves), marks))
     ordered = {text: by_text[text] for text in measures}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ from compartment.progress import progress
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.measures import Job, Measures
 
-_CHUNK = 16_384
+_CHUNK, _LEAST_SHARED = 16_384, 256
 _SECONDS_TO_CONNECT = 5
 
 Chunk = tuple[list[Array], Array]
@@ -40,17 +40,29 @@ def measure_chunk(job: Job, inputs: Mapping[str, Array], count: int) -> Chunk:
 def chunks(
     job: Job, batch: Batch, largest: int, threads: int | None, client: Any
 ) -> Generator[tuple[slice, Chunk], None, None]:
-    """Each chunk as it ends. The calling thread only waits, so that Ctrl-C reaches it at once."""
-    if client:
-        # Several chunks for each thread, so that a lost worker costs little.
-        executor, shares = client.get_executor(pure=False), 4 * _cluster_threads(client)
-        # As a task's result, the model is unpacked and compiled once on each worker, and can be made again.
-        shared = client.submit(_same, job, pure=False)
-    else:
-        shares = threads or cores()
-        executor, shared = ThreadPoolExecutor(shares), job
-    size = max(1, min(_CHUNK, largest, max(256, -(-batch.count // shares))))
+    """Each chunk as it ends."""
+    # On a cluster, several chunks for each thread, so that a lost worker costs little.
+    shares = 4 * _cluster_threads(client) if client else threads or cores()
+    size = max(1, min(_CHUNK, largest, max(_LEAST_SHARED, -(-batch.count // shares))))
     parts = [slice(begin, min(begin + size, batch.count)) for begin in range(0, batch.count, size)]
+    if client or min(shares, len(parts)) > 1:
+        yield from _shared_out(job, batch, parts, shares, client)
+        return
+    # Starting a thread takes longer than a few hundred runs do.
+    with progress("Runs", batch.count) as report:
+        for part in parts:
+            job.singles, job.report = part.start, report
+            yield part, measure_chunk(job, batch.part(part).inputs, part.stop - part.start)
+            report(part.stop)
+
+
+def _shared_out(job: Job, batch: Batch, parts: list[slice], shares: int, client: Any) -> Iterator[tuple[slice, Chunk]]:
+    """The calling thread only waits, so that Ctrl-C reaches it at once."""
+    if client:
+        # As a task's result, the model is unpacked and compiled once on each worker, and can be made again.
+        executor, shared = client.get_executor(pure=False), client.submit(_same, job, pure=False)
+    else:
+        executor, shared = ThreadPoolExecutor(shares), job
     pending = {executor.submit(measure_chunk, shared, batch.part(p).inputs, p.stop - p.start): p for p in parts}
     done = 0
     try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from compartment.expression.numeric import Array, evaluate_each
-from compartment.expression.tree import TIME, Expr, walk
+from compartment.expression.tree import TIME, Expr, dependents, walk
 from compartment.model.triggers import changing
 from compartment.problems import CompartError
 from compartment.solve.diagnosis import warnings_of
 from compartment.solve.edges import conditions_in
-from compartment.solve.events import Events
+from compartment.solve.kernels.driver import Integrator, Runs, integrator
+from compartment.solve.kernels.hybrid import Request
+from compartment.solve.kernels.lanes import Ending
 from compartment.solve.machine import CannotCompileError
-from compartment.solve.taylor.driver import Integrator, Request, Runs, integrator, order_for
-from compartment.solve.taylor.segments import Segments, guards_of
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 from compartment.studies.batches.batch import Batch
-from compartment.studies.batches.run_flags import IMPLICIT, NEGATIVE, TROUGH, marks_of
+from compartment.studies.batches.run_flags import HELD, IMPLICIT, NEGATIVE, TROUGH, UNSUPPORTED, marks_of, reason_of
 from compartment.studies.batches.steady import Guides, Solved, disease_free_states, endemic_states, thresholds
 from compartment.studies.quantities import incidence
 from compartment.studies.quantities.direct import DirectMeasurer
@@ -47,8 +46,9 @@ class Job:
     rtol: float
     cancel: Array = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
     guides: dict[str, Guides] = field(default_factory=dict)
-    # How many runs have been done one by one, for the progress bar.
+    # How many runs have been done one by one, for the progress bar, which is told if it is in this thread.
     singles: int = 0
+    report: Callable[[int], None] | None = None
 
     def guide(self, scenario: str) -> Guides:
         return self.guides.setdefault(scenario, Guides(self.central.under(scenario) if scenario else self.central))
@@ -113,6 +113,8 @@ class Measures:
             if self.job.cancel[0]:
                 return
             self.job.singles += 1
+            if self.job.report:
+                self.job.report(self.job.singles)
             with contextlib.suppress(CompartError):
                 do(run, self.job.measurer(self.batch.single(run)))
 
@@ -165,9 +167,10 @@ class Measures:
         system = self.model.system
         recorded = incidence.parts_between_counts(*sampled)
         # On the edge of a condition, the state alone does not tell what a rate is.
-        if not conditions_in(system.derivatives, system.states):
-            used = set(walk(recorded))
-            recorded = [leaf for leaf in (*system.states, *changing(self.batch.triggers, system)) if leaf in used]
+        conditional = dependents(recorded, conditions_in(system.derivatives, system.states))
+        used = set(walk(part for part in recorded if part not in conditional))
+        leaves = [leaf for leaf in (*system.states, *changing(self.batch.triggers, system)) if leaf in used]
+        recorded = [*leaves, *(part for part in recorded if part in conditional)]
         integrands = dict.fromkeys(count.args[0] for count in counts_in(*sampled))
         return Request(tuple(integrands), tuple(dict.fromkeys(maxima)), tuple(recorded))
 
@@ -211,16 +214,14 @@ class Measures:
 
     def _integrate(self, request: Request, times: Array) -> Runs:
         batch, span = self.batch, self.model.time
-        if (compiled := self._compiled(request)) and batch.triggers:
-            segments = Segments(compiled, batch.triggers, request, batch.values, batch.count, batch.invalid)
-            runs = segments.run(span, times, self.job.rtol, self.job.cancel)
-        elif compiled:
+        if compiled := self._compiled(request):
             runs = compiled(batch.values, batch.count, request.recorded, span, times, self.job.rtol, self.job.cancel)
         else:
             runs = Runs.unstarted(request, batch.count, times.shape[-1])
         runs.unfinished |= batch.invalid
         self.marks[runs.negative & ~runs.unfinished] |= NEGATIVE
         self.marks[runs.trough & ~runs.unfinished] |= TROUGH
+        self.marks[(runs.endings == Ending.FINISHED_AFTER_SLIDING) & ~runs.unfinished] |= HELD
         if runs.unfinished.any():
             runs.peaks[runs.unfinished] = runs.records[runs.unfinished] = np.nan
 
@@ -228,7 +229,7 @@ class Measures:
             self.marks[run] |= IMPLICIT
             trajectory = Trajectory(single.model, max(self.job.rtol / 100, 1e-12))
             if trajectory.finished:
-                self.marks[run] |= marks_of(warnings_of(trajectory))
+                self.marks[run] |= marks_of(warnings_of(trajectory)) | reason_of(Ending(int(runs.endings[run])))
                 moments = np.append(times[run] if times.ndim > 1 else times, span.end)
                 rows = [
                     *trajectory.sample(request.recorded, moments),
@@ -242,13 +243,10 @@ class Measures:
         return runs
 
     def _compiled(self, request: Request) -> Integrator | None:
-        system = self.model.system
         try:
-            guards = guards_of(Events(self.batch.triggers, system.states))
-            with _COMPILING:
-                return integrator(system, request.integrands, request.maxima, order_for(self.job.rtol), guards)
-        except (NotSmoothError, CannotCompileError):
-            return None
-
-
-_COMPILING = threading.Lock()
+            return integrator(self.model.system, self.batch.triggers, request, self.job.rtol)
+        except NotSmoothError:
+            self.marks |= UNSUPPORTED
+        except CannotCompileError:
+            pass
+        return None

@@ -11,12 +11,29 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr
 from compartment.problems import Code, CompartError, Problem, listing
+from compartment.solve.kernels.driver import MAX_STEPS
+from compartment.solve.kernels.lanes import Ending
 from compartment.studies.batches.batch import Batch
 from compartment.studies.quantities.direct import DirectMeasurer
 
 # Each run has a sum of these.
 IMPLICIT, NEGATIVE, TROUGH, HELD = 1, 2, 4, 8
+# Why SciPy had to solve it.
+UNSUPPORTED, _NO_SERIES, _TOO_MANY_STEPS, _TOO_DEEP = 16, 32, 64, 128
 
+_ENDINGS = {
+    Ending.FINISHED: _NO_SERIES,
+    Ending.FINISHED_AFTER_SLIDING: _NO_SERIES,
+    Ending.NO_SERIES: _NO_SERIES,
+    Ending.TOO_MANY_STEPS: _TOO_MANY_STEPS,
+    Ending.TOO_DEEP: _TOO_DEEP,
+}
+_REASONS = {
+    UNSUPPORTED: "floor or mod is applied to something that the run changes, or an event waits for an exact equality",
+    _NO_SERIES: "a rate has no Taylor series somewhere, as sqrt(I) has none at I = 0, or conditions are entangled",
+    _TOO_MANY_STEPS: f"a run needs over {MAX_STEPS:,} steps, or a condition keeps flipping or has no value",
+    _TOO_DEEP: "a compartment falls further than ordinary numbers can follow",
+}
 _MARKS = {Code.WENT_NEGATIVE: NEGATIVE, Code.TROUGH: TROUGH, Code.HELD: HELD}
 _OPENINGS = {
     Code.WENT_NEGATIVE: "A compartment goes below zero in {} runs, whose numbers mean little.",
@@ -28,6 +45,17 @@ _EXAMINED = 4
 
 def marks_of(warnings: Iterable[Problem]) -> int:
     return sum({_MARKS[problem.kind] for problem in warnings})
+
+
+def reason_of(ending: Ending) -> int:
+    return _ENDINGS.get(ending, 0)
+
+
+def slow_runs(marks: Array) -> Iterator[Problem]:
+    for mark, reason in _REASONS.items():
+        if count := np.count_nonzero(marks & (mark | IMPLICIT) == mark | IMPLICIT):
+            message = f"SciPy solved {count:,} of {len(marks):,} runs one by one, which is far slower: {reason}."
+            yield Problem(Code.SOLVED_ALONE, message)
 
 
 def warnings_for(

@@ -2,39 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from compartment.expression.numeric import as_float
-from compartment.expression.tree import Expr, dependents, walk
-from compartment.solve.functions import CLOCK
+from compartment.expression.tree import Expr
 from compartment.solve.ir import Function, Module
+from compartment.solve.kernels.layout import Layout
 from compartment.solve.taylor.recurrences import Arithmetic, advance, expand, integrate
 from compartment.solve.taylor.tape import Tape
 
 # LLVM's time grows faster than the length of a function, so long ones are cut up.
 _PER_FUNCTION = 40
-
-
-class Layout:
-    """Which vector of the workspace holds what. Series come first, each as its coefficients in order."""
-
-    def __init__(self, tape: Tape, order: int) -> None:
-        self.order = order
-        self.size = len(tape.operations) * (order + 1)
-        self.timed = dependents(tape.constants, [CLOCK])
-        fixed = walk(tape.constants, stop=lambda node: node not in self.timed)
-        # What is the same throughout a run is computed outside, and handed in.
-        self.constants = {node: self.reserve() for node in fixed if node not in self.timed and node.op != "number"}
-        self.time, self.clock = self.reserve(), self.reserve()
-
-    def reserve(self, count: int = 1) -> int:
-        self.size += count
-        return self.size - count
-
-    def series(self, index: int) -> int:
-        return index * (self.order + 1)
 
 
 def cost(tape: Tape, order: int) -> int:
@@ -47,9 +26,9 @@ def cost(tape: Tape, order: int) -> int:
 class _Unrolled(Arithmetic):
     """Coefficients stay in registers, and equal instructions are made once."""
 
-    def __init__(self, code: Function, layout: Layout) -> None:
+    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, int]) -> None:
         super().__init__()
-        self.code, self.layout = code, layout
+        self.code, self.layout, self.slots = code, layout, slots
         self.made: dict[tuple[Any, ...], str] = {}
 
     def number(self, value: float) -> str:
@@ -59,14 +38,7 @@ class _Unrolled(Arithmetic):
         return self.code.load(self.layout.time)
 
     def constant(self, expr: Expr) -> str:
-        if expr.op in ("number", "pi") and expr not in self.layout.constants:
-            return self.number(as_float(expr.value) if expr.op == "number" else math.pi)
-        if expr is CLOCK or expr in self.layout.constants:
-            return self.code.load(self.layout.clock if expr is CLOCK else self.layout.constants[expr])
-        if (expr,) not in self.made:
-            args = list(map(self.constant, expr.args))
-            self.made[expr,] = self.code.lookup(expr.value, *args) if expr.op == "table" else self.apply(expr.op, *args)
-        return self.made[expr,]
+        return self.number(as_float(expr.value)) if expr.op == "number" else self.code.load(self.slots[expr])
 
     def over(self, value: str, k: Any) -> str:
         return value if k == 1 else self.apply("mul", value, self.number(1 / k))
@@ -114,43 +86,83 @@ class _Looped(_Unrolled):
         return self.apply("eq", self._real(k), self.number(1))
 
     def convolve(self, a: int, b: int, k: Any, first: int = 0, spare: int = 0, weighted: bool = False) -> str:
-        code, total = self.code, self.layout.size
-        code.store(total, self.number(0))
-        with code.loop(first, code.integer("add", k, 1 - spare)) as j:
-            left = self.get(a, j)
-            if weighted:
-                left = code.arithmetic("fmul", left, code.spread(code.do(f"sitofp i64 {j} to double")))
-            code.store(total, code.intrinsic("fmuladd", left, self.get(b, code.integer("sub", k, j)), code.load(total)))
-        return code.load(total)
+        code = self.code
+
+        def term(j: str) -> tuple[str, str]:
+            left, right = self.get(a, j), self.get(b, code.integer("sub", k, j))
+            return code.arithmetic("fmul", left, code.spread(code.as_real(j, "i64"))) if weighted else left, right
+
+        return code.total(first, code.integer("add", k, 1 - spare), term)
 
 
-def jet_function(module: Module, tape: Tape, layout: Layout, unrolled: bool) -> Function:
+class _Masked(_Looped):
+    """Only the lanes in which the slot ``mask`` is set are changed."""
+
+    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, int], mask: int) -> None:
+        super().__init__(code, layout, slots)
+        self.mask = mask
+
+    def put(self, series: int, k: Any, value: str) -> None:
+        self.code.store_where(self.code.is_set(self.mask), self._slot(series, k), value)
+
+
+def jet_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr, int], unrolled: bool) -> Function:
     """From the states at order 0, it leaves all coefficients of the states and watched series in the workspace.
 
-    The slot just past the layout is scratch.
+    ``slots`` hold the tape's constants.
     """
     code, order, count = module.function("jet", work="ptr noalias"), layout.order, len(tape.derivatives)
-    if unrolled:
-        numbers = _Unrolled(code, layout)
-        numbers.table = {(state, 0): code.load(layout.series(state)) for state in range(count)}
-        expand(tape, numbers, order)
-        for (series, k), value in numbers.table.items():
-            if (series < count and k) or (series >= count and series in tape.watched):
-                code.store(layout.series(series) + k, value)
+    if not unrolled:
+        _in_loops(code, tape, lambda part: _Looped(part, layout, slots), tape.order, list(range(count)), order)
         return code
+    numbers = _Unrolled(code, layout, slots)
+    numbers.table = {(state, 0): code.load(layout.series(state)) for state in range(count)}
+    expand(tape, numbers, order)
+    advance(tape, numbers, order, _watched_sums(tape))
+    for (series, k), value in numbers.table.items():
+        if (series < count and k) or (series >= count and series in tape.watched):
+            code.store(layout.series(series) + k, value)
+    return code
+
+
+def compose_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr, int], mask: int) -> Function:
+    """From polynomials of the states that another method has left, it makes those of the watched series."""
+    code = module.function("compose", work="ptr noalias")
+    _in_loops(
+        code, tape, lambda part: _Masked(part, layout, slots, mask), tape.needed_for(tape.watched), [], layout.order
+    )
+    return code
+
+
+def _watched_sums(tape: Tape) -> list[int]:
+    """A watched sum of states gets its last coefficient too, and so agrees with them. Any other's is left at zero."""
+    sums = [x for x in tape.watched if all(tape.operations[y].kind in ("linear", "time") for y in tape.needed_for([x]))]
+    return tape.needed_for(sums)
+
+
+def _in_loops(
+    code: Function,
+    tape: Tape,
+    numbers: Callable[[Function], Arithmetic],
+    operations: list[int],
+    states: list[int],
+    order: int,
+) -> None:
+    module = code.module
 
     def parts(items: list[int], emit: Callable[..., None], k: Any) -> list[Function]:
         functions = []
         for begin in range(0, len(items), _PER_FUNCTION):
             functions.append(module.function(f"part{len(module.functions)}", work="ptr noalias", k="i64"))
-            emit(tape, _Looped(functions[-1], layout), k, items[begin : begin + _PER_FUNCTION])
+            emit(tape, numbers(functions[-1]), k, items[begin : begin + _PER_FUNCTION])
         return functions
 
-    states = parts(list(range(count)), integrate, "%k")
-    for part in [*parts(tape.order, advance, 0), *states]:
+    integrals = parts(states, integrate, "%k")
+    for part in [*parts(operations, advance, 0), *integrals]:
         code.call(part, "%work", 0)
-    higher = parts(tape.order, advance, "%k")
+    higher = parts(operations, advance, "%k")
     with code.loop(1, order) as k:
-        for part in [*higher, *states]:
+        for part in [*higher, *integrals]:
             code.call(part, "%work", k)
-    return code
+    for part in parts(_watched_sums(tape), advance, "%k"):
+        code.call(part, "%work", order)

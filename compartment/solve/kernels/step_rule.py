@@ -9,13 +9,12 @@ divisions, at a few per cent of the step. The upper 32 bits are enough, and ther
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import reduce
 
 from compartment.solve.ir import Function
-from compartment.solve.taylor.depths import BOTTOM
-from compartment.solve.taylor.jet import Layout
+from compartment.solve.kernels.depths import Depths
+from compartment.solve.kernels.layout import Layout
 
 _STATES_AT_ONCE = 16
 _BITS_OF_ONE = 1023 << 52
@@ -28,8 +27,7 @@ class StepRule:
 
     layout: Layout
     count: int
-    lows: int
-    floors: int
+    depths: Depths
     scratch: int
     largest: int
 
@@ -78,9 +76,11 @@ class StepRule:
             return code.do(f"bitcast {code.real} {code.intrinsic('abs', value)} to {code.whole}")
 
         first = code.integer("mul", state, order + 1)
-        # Whatever started above zero, or has fallen, is held to relative error alone.
-        present = code.test("lt", code.load(code.integer("add", state, self.lows)), code.splat(math.inf))
-        floor = code.select(present, code.splat(BOTTOM), code.load(code.integer("add", state, self.floors)))
-        size = bits(code.arithmetic("fadd", code.intrinsic("abs", code.load(first)), floor))
+        size = bits(self.size(code, state))
         terms = (bits(code.load(code.integer("add", first, order - back))) for back in (0, 1))
         return [*(code.do(f"sub {code.whole} {term}, {size}") for term in terms), size]
+
+    def size(self, code: Function, state: str) -> str:
+        """What a state's error is measured against."""
+        value = code.load(code.integer("mul", state, self.layout.order + 1))
+        return code.arithmetic("fadd", code.intrinsic("abs", value), self.depths.floor(code, state))
