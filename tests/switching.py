@@ -25,6 +25,7 @@ FLOWS = [
     "S -> R: '0.02*(t > begun + {d})'",
     "S -> R: '0.02/(1 + exp(begun + {d} - t))'",
     "I -> R: {{flux: 'min(I/10, max(H/5, {f}))'}}",
+    "I -> R: '{f}/(1 + exp(10*({a} - I)))'",
     "I -> V: 1\n  - V -> I: fast",
 ]
 EVENTS = [

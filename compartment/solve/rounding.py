@@ -1,12 +1,14 @@
-"""Terms such as 1 - exp(-b*I) and log(1 + I/k), which a float makes zero when the compartment is tiny."""
+"""Terms such as 1 - exp(-b*I) and log(1 + I/k), which a float makes zero when the compartment is tiny,
+and steep sigmoids, which it makes infinite on the way.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
-from compartment.expression.algebra import add, multiply, negate, rebuild, where
-from compartment.expression.tree import ONE, Expr, dependents, fold, number, walk
+from compartment.expression.algebra import add, divide, factors_of, multiply, negate, rebuild, substitute, where
+from compartment.expression.tree import ONE, ZERO, Expr, dependents, fold, number, walk
 
 # Below this, exp(x) - 1 and log(1 + x) come from their series. These are its coefficients of x^2 and x^3.
 SMALL = number(1e-4)
@@ -59,6 +61,27 @@ def without_rounding(roots: Sequence[Expr], states: Sequence[Expr]) -> list[Expr
         return node if tuple(args) == node.args else rebuild(node, args)
 
     return fold(roots, visit)
+
+
+def sigmoids_in(roots: Sequence[Expr], moving: Collection[Expr]) -> dict[Expr, tuple[Expr, Expr, Expr]]:
+    """Each 1/(a + c exp(x)) in which x alone moves, with its a, c and x."""
+    found = {}
+    for node in (node for node in walk(roots) if node.op == "inv" and node.args[0].op == "add"):
+        terms = [term for term in node.args[0].args if term in moving]
+        factors = [factor for factor in factors_of(terms[0]) if factor in moving] if len(terms) == 1 else []
+        if len(factors) == 1 and factors[0].op == "exp":
+            rest = add(*(term for term in node.args[0].args if term not in moving))
+            found[node] = rest, substitute(terms, {factors[0]: ONE})[0], factors[0].args[0]
+    return found
+
+
+def without_overflow(roots: Sequence[Expr], moving: Collection[Expr]) -> list[Expr]:
+    """Where x > 0, a sigmoid is exp(−x)/(a exp(−x) + c). That is the same function, so it has no kink."""
+    safe = {}
+    for node, (a, c, x) in sigmoids_in(roots, moving).items():
+        small = Expr("exp", (negate(x),))
+        safe[node] = where(Expr("gt", (x, ZERO)), divide(small, add(multiply(a, small), c)), node)
+    return substitute(roots, safe)
 
 
 def spelled_out(roots: Sequence[Expr]) -> list[Expr]:

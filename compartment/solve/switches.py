@@ -25,7 +25,8 @@ MAX_SWITCHES = 100_000
 # Between switches, rates that change with time are followed in at least this many steps.
 STEPS_WHEN_TIMED = 200
 _RESOLUTION = 1e-14
-_LEVELS = (-32, -12, 12, 32)
+# Of the argument of exp. Far from a pulse or a sigmoid's step, no derivative shows that it is coming.
+LEVELS = tuple(map(number, (-32, -12, 12, 32)))
 
 
 class Switches(NamedTuple):
@@ -67,8 +68,7 @@ def find_switches(roots: tuple[Expr, ...], states: tuple[Expr, ...]) -> Switches
         elif node.op in ("exp", "inv"):
             # A smooth pulse, such as a Gaussian, peaks where its argument turns.
             signals.append(Expr("lt", (derivative(node.args[0], TIME), ZERO)))
-            # Far from a pulse or a sigmoid's step, no derivative shows that it is coming.
-            signals += [Expr("lt", (node.args[0], number(level))) for level in _LEVELS if node.op == "exp"]
+            signals += [Expr("lt", (node.args[0], level)) for level in LEVELS if node.op == "exp"]
     return Switches(tuple(signals), tuple(substitute(roots, frozen)))
 
 
@@ -130,14 +130,15 @@ class Stops:
         return sum(len(times) for _, times in self.known.values())
 
     def after(self, time: float, values: Values) -> float:
-        stop, width = self.end, least_gap(self.start, self.end)
+        """Of switches that are one but for rounding, the last, so that all their events fire in order."""
+        coming, width = [self.end], least_gap(self.start, self.end)
         for leaves, signals in self.groups.items():
             now = [float(values[leaf]) for leaf in leaves]
             if leaves not in self.known or self.known[leaves][0] != now:
                 self.known[leaves] = now, switch_times(signals, values, self.start, self.end)
             times = self.known[leaves][1]
-            stop = min([stop, *times[(place := bisect_right(times, time + width)) : place + 1]])
-        return stop
+            coming += times[(place := bisect_right(times, time + width)) : place + 1]
+        return max(stop for stop in coming if stop <= min(coming) + width)
 
 
 def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:

@@ -102,7 +102,7 @@ class Integrator:
         self.hybrid, moments = hybrid, Moments(hybrid, system.states, variations)
         states, watched = list(hybrid.slopes), [*hybrid.maxima, *hybrid.recorded, *moments.guards]
         careful = without_rounding([*hybrid.slopes.values(), *watched], system.states)
-        tape = Tape(states, careful[: len(states)], careful[len(states) :])
+        tape = Tape(states, careful[: len(states)], careful[len(states) :], are_smooth=True)
         self.cost = cost(tape, order)
         # Short steps wait on their own results, and a second vector fills the wait.
         width *= 2 if self.cost < _SHORT_STEP_COST and not few_runs else 1

@@ -17,7 +17,8 @@ from compartment.model.triggers import Trigger
 from compartment.solve.events import tests_in
 from compartment.solve.kernels.holds import Hold, with_holds
 from compartment.solve.kernels.sides import Edge, Sides, side
-from compartment.solve.switches import crossing_time, find_switches, is_straight
+from compartment.solve.rounding import sigmoids_in, without_overflow
+from compartment.solve.switches import LEVELS, crossing_time, find_switches, is_straight
 from compartment.solve.taylor.tape import NotSmoothError
 
 
@@ -83,8 +84,12 @@ def hybrid_of(system: System, rules: Sequence[Rule], request: Request) -> Hybrid
     moved = [leaf for direction in request.directions for leaf in direction if leaf.value not in system.index]
     sides = Sides(states, [*variables, *moved])
     roots = sides.smooth(substitute(roots, totals))
+    # As in time, no derivative shows that the step of a steep sigmoid is coming.
+    steep = [x for _, _, x in sigmoids_in(roots, dependents(roots, states)).values()]
+    sides.watch(Expr("lt", (x, level)) for x in steep for level in LEVELS)
     signals, dues = _sorted_switches(roots, sides, states, variables, moved)
-    frozen = iter(find_switches((*roots, *(x for edge in sides.edges for x in edge[:3])), states).frozen)
+    smooth = find_switches((*roots, *(x for edge in sides.edges for x in edge[:3])), states).frozen
+    frozen = iter(without_overflow(smooth, dependents(smooth, [*states, TIME])))
     derivatives, integrands, maxima, recorded, conditions = ([next(frozen) for _ in group] for group in groups)
     edges = [Edge(next(frozen), next(frozen), next(frozen), edge.jumps) for edge in sides.edges]
     if not dependents(conditions, [*states, TIME]).isdisjoint(conditions):
@@ -117,7 +122,7 @@ def _sorted_switches(
     in_run = dependents(signals, [*variables, *map(side, range(len(sides.edges)))])
     moving = in_run | dependents(signals, moved)
     dues = {signal: crossing_time(signal) for signal in signals if signal in moving and is_straight(signal)}
-    sides.smooth([signal for signal in signals if signal in in_run and signal not in dues])
+    sides.watch(signal for signal in signals if signal in in_run and signal not in dues and signal.args[1] in LEVELS)
     return [signal for signal in signals if signal not in in_run and signal not in dues], list(dues.values())
 
 

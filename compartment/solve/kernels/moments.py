@@ -139,11 +139,11 @@ class Moments:
         return program
 
     def _next_stop(self) -> Expr:
-        stop = LISTED
-        for due in self.hybrid.dues:
-            is_between = _all(_above(due, add(TIME, WIDTH)), _above(subtract(LISTED, WIDTH), due), _above(stop, due))
-            stop = where(is_between, due, stop)
-        return stop
+        """As ``Stops.after`` has it."""
+        coming = [LISTED, *(where(_above(due, add(TIME, WIDTH)), due, NEVER) for due in self.hybrid.dues)]
+        first = reduce(partial(operation, "min"), coming)
+        last = reduce(partial(operation, "max"), (where(_at_least(add(first, WIDTH), x), x, first) for x in coming))
+        return operation("min", last, LISTED) if self.hybrid.dues else LISTED
 
     def _read_side(self, program: Program, place: int) -> None:
         """A side is read from its gap only if that has jumped. Just after a crossing, the gap's sign is noise."""

@@ -49,6 +49,11 @@ class Sides:
     def smooth(self, roots: Sequence[Expr]) -> list[Expr]:
         return fold(roots, self._visit)
 
+    def watch(self, tests: Iterable[Expr]) -> None:
+        """Edges at which nothing changes, but a step must end."""
+        for test in tests:
+            self._test(test.op, test.args[0], test.args[1])
+
     def _visit(self, node: Expr, args: list[Expr]) -> Expr:
         node = self._noted(node if tuple(args) == node.args else rebuild(node, args))
         is_kink = node.op in (*COMPARISONS, "min", "max", "abs")

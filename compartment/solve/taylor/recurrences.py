@@ -92,6 +92,11 @@ def _linear(operation: Operation, numbers: Arithmetic, k: Any, offset: Expr) -> 
     return numbers.combine([(numbers.constant(ONE), numbers.constant(offset))] * (offset is not ZERO) + pairs)
 
 
+def _chosen(args: tuple[int, ...], numbers: Arithmetic, k: Any) -> Any:
+    is_positive = numbers.apply("gt", numbers.get(args[0], 0), numbers.number(0))
+    return numbers.apply("where", is_positive, numbers.get(args[1], k), numbers.get(args[2], k))
+
+
 def _leading(operation: Operation, numbers: Arithmetic) -> Any:
     kind, args, constants = operation
     values = [numbers.get(series, 0) for series in args]
@@ -104,6 +109,8 @@ def _leading(operation: Operation, numbers: Arithmetic) -> Any:
             return numbers.apply("mul", values[0], numbers.apply("inv", values[1]))
         case "where":
             return numbers.apply("where", numbers.constant(constants[0]), *values)
+        case "choice":
+            return _chosen(args, numbers, 0)
         case "pow":
             return numbers.apply("pow", values[0], numbers.constant(constants[0]))
         case "small":
@@ -137,6 +144,8 @@ def _higher(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> Any:
             return quotient(numbers.get(args[0], k), numbers.convolve(args[1], own, k, 1), args[1])
         case "where":
             return numbers.apply("where", numbers.constant(constants[0]), *(numbers.get(a, k) for a in args))
+        case "choice":
+            return _chosen(args, numbers, k)
         case "small":
             return numbers.get(args[0], k)
         case "exp":

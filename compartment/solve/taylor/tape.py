@@ -41,9 +41,15 @@ class _Form(NamedTuple):
 
 
 class Tape:
-    """The first series are the states. Whatever holds neither a state nor the time is a constant."""
+    """The first series are the states. Whatever holds neither a state nor the time is a constant.
 
-    def __init__(self, states: Sequence[Expr], derivatives: Sequence[Expr], watched: Sequence[Expr] = ()) -> None:
+    If the equations ``are_smooth``, a choice by x > 0 is between two forms of one function, and is made at order 0.
+    """
+
+    def __init__(
+        self, states: Sequence[Expr], derivatives: Sequence[Expr], watched: Sequence[Expr] = (), are_smooth: bool = False
+    ) -> None:
+        self._are_smooth = are_smooth
         self.operations = [Operation("state")] * len(states)
         self._known: dict[Operation, int] = {}
         self._forms = {state: _Form({place: ONE}) for place, state in enumerate(states)}
@@ -103,6 +109,10 @@ class Tape:
         if node.op == "where" and node.args[0] not in self._moving:
             branches = tuple(self._series(self._form(arg)) for arg in node.args[1:])
             return _Form({self._record("where", branches, node.args[:1]): ONE})
+        if self._are_smooth and node.op == "gt" and node.args[1] is ZERO:
+            return self._form(node.args[0])
+        if self._are_smooth and node.op == "where" and node.args[0].op == "gt":
+            return _Form({self._record("choice", tuple(self._series(self._form(arg)) for arg in node.args)): ONE})
         if node.op in SMALL_ARGUMENTS:
             return self._small_argument(node)
         if node.op not in ("exp", "log", "sin", "cos"):
