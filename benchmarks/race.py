@@ -32,9 +32,7 @@ def equations(model, varied):
 
 def ours(model, varied, tolerance):
     finals = [f"final({name})" for name in model.compartments]
-    yield lambda values: np.transpose(
-        list(cm.ensemble(model, values, finals, rtol=tolerance, threads=1).results.values())
-    )
+    yield lambda values: list(cm.ensemble(model, values, finals, rtol=tolerance, threads=1).results.values())
 
 
 def heyoka(model, varied, tolerance):
@@ -57,7 +55,7 @@ def heyoka(model, varied, tolerance):
                 state[:], pars[:] = start, columns[:, first : first + size]
                 solver.propagate_until(model.time.end)
                 finals[:, first : first + size] = state
-            return finals.T
+            return finals
 
         yield run
 
@@ -86,7 +84,7 @@ def roadrunner(model, varied, tolerance):
                 solver.reset()
                 solver.model.setGlobalParameterValues(places, np.ascontiguousarray(row))
                 finals.append(np.array(solver.simulate(0, model.time.end, 2))[-1])
-            return np.array(finals)
+            return np.transpose(finals)
 
         yield run
 
@@ -99,7 +97,7 @@ def scipy_loop(model, varied, tolerance, methods=("LSODA", "DOP853")):
         def run(values, method=method):
             options = {"method": method, "rtol": tolerance, "atol": tolerance}
             span, rows = (0, model.time.end), np.transpose(list(values.values())).tolist()
-            return np.array(
+            return np.transpose(
                 [
                     solve_ivp(lambda t, x, p=p: f(x.tolist(), p), span, model.initial_state, **options).y[:, -1]
                     for p in rows

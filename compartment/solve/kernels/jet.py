@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from compartment.expression.numeric import as_float
@@ -57,6 +57,19 @@ class _Unrolled(Arithmetic):
             else:
                 total = code.arithmetic(signs[a], total, b) if a in signs else code.intrinsic("fmuladd", a, b, total)
         return total or self.number(0)
+
+
+class _Straight(_Unrolled):
+    """The ``kept`` series are stored as they are made, which frees their registers."""
+
+    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, int], kept: Collection[int]) -> None:
+        super().__init__(code, layout, slots)
+        self.kept = kept
+
+    def put(self, series: int, k: Any, value: str) -> None:
+        super().put(series, k, value)
+        if series in self.kept:
+            self.code.store(self.layout.series(series) + k, value)
 
 
 class _Looped(_Unrolled):
@@ -115,13 +128,10 @@ def jet_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr
     if not unrolled:
         _in_loops(code, tape, lambda part: _Looped(part, layout, slots), tape.order, list(range(count)), order)
         return code
-    numbers = _Unrolled(code, layout, slots)
+    numbers = _Straight(code, layout, slots, {*range(count), *tape.watched})
     numbers.table = {(state, 0): code.load(layout.series(state)) for state in range(count)}
     expand(tape, numbers, order)
     advance(tape, numbers, order, _watched_sums(tape))
-    for (series, k), value in numbers.table.items():
-        if (series < count and k) or (series >= count and series in tape.watched):
-            code.store(layout.series(series) + k, value)
     return code
 
 

@@ -25,6 +25,8 @@ from compartment.solve.kernels.stiffness import FIRST_WAIT, stable_reach
 from compartment.solve.rounding import spelled_out, without_rounding
 
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKAGE = 0.9, 6.0, 0.2
+# The estimate is of the solution of order 4, and the one that is kept is of order 5.
+_EXTRAPOLATED = 0.2
 
 
 class Rosenbrock:
@@ -152,8 +154,9 @@ class Rosenbrock:
             size = self.kernel.step_rule.size(code, state)
             middle = code.intrinsic("abs", self._load(self.point, state))
             per_size = code.operation("inv", code.select(code.test("gt", middle, size), middle, size))
-            for first in (self.stages + (rodas.STAGES - 1) * self.count, self.vector):
-                code.raise_to(self.error, code.arithmetic("fmul", self._load(first, state), per_size))
+            at_the_end = self._load(self.stages + (rodas.STAGES - 1) * self.count, state)
+            code.raise_to(self.error, code.operation("mul", at_the_end, per_size, code.splat(_EXTRAPOLATED)))
+            code.raise_to(self.error, code.operation("mul", self._load(self.vector, state), per_size))
             code.raise_to(self.largest, size)
         return code.load(self.error)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +36,7 @@ class Workspace:
         self.zeros = dict.fromkeys([*hybrid.slopes, *hybrid.variables], 0.0)
         self.places = {leaf: layout.places[leaf] for leaf in (*self.zeros, TIME)}
         self.starts, self.constants = Evaluator(list(hybrid.starts.values())), Evaluator(list(layout.constants))
-        self.slopes = Evaluator(system.derivatives)
+        self.slopes = lru_cache(maxsize=8)(lambda places: Evaluator([system.derivatives[x] for x in places]))
         count = len(hybrid.slopes)
         self.first = kernel.starts | dict.fromkeys(range(depths.lows, depths.lows + count), np.inf)
         # What a run changes, the next must be given anew.
@@ -63,9 +63,10 @@ class Workspace:
         """An empty state's error is small beside one individual, and beside what first enters it."""
         floor = 1e-2 * np.minimum(_folded(np.minimum, lows), 1)
         floors = [floor] * len(self.kernel.hybrid.slopes)
-        for place, (low, slope) in enumerate(zip(lows, self.slopes(values), strict=True)):
+        empty = tuple(place for place, low in enumerate(lows) if (low.max() if low.ndim else low) == np.inf)
+        for place, slope in zip(empty, self.slopes(empty)(values), strict=True):
             entering = slope * (span.end - span.start) / 100
-            if np.isinf(low).any() and (less := (entering > 0) & (entering < floor)).any():
+            if (less := (entering > 0) & (entering < floor)).any():
                 floors[place] = np.where(less, entering, floor)
         return floors
 

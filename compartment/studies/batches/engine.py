@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,20 @@ MAX_VALUES = 500_000_000
 _CHUNK_VALUES = 4_000_000
 
 
+class _WhenRead:
+    """A field that may be given as a function. Explaining takes single runs, each as long as thousands of others."""
+
+    def __get__(self, ensemble: Any, owner: Any) -> tuple[Problem, ...]:
+        if ensemble is None:
+            raise AttributeError
+        if callable(explain := vars(ensemble)["problems"]):
+            vars(ensemble)["problems"] = explain()
+        return vars(ensemble)["problems"]
+
+    def __set__(self, ensemble: Any, value: tuple[Problem, ...] | Callable[[], tuple[Problem, ...]]) -> None:
+        vars(ensemble)["problems"] = value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble(Result):
     """``ensemble["peak(I)"]`` has a value for each run, and a curve a row for each run.
@@ -49,8 +64,8 @@ class Ensemble(Result):
     time: Array | None
     failed: Array
     implicit: Array
-    problems: tuple[Problem, ...]
-    negative: Array
+    problems: _WhenRead = _WhenRead()
+    negative: Array  # type: ignore[misc]
 
     def __getitem__(self, quantity: str) -> Array:
         return self.results[quantity]
@@ -114,13 +129,7 @@ def measure_runs(
                 result[part] = column
                 failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
-    problems: tuple[Problem, ...] = ()
-    if explain:
-        cut_off = tuple(cut_off_from_events(model, batch.settings))
-        problems = _explained(job, batch, failed) + steady_state_caveats(model, *numbers.values()) + cut_off
-        problems += tuple(slow_runs(marks))
-    if explain or warn:
-        problems += tuple(warnings_for(measurer, batch, job.quantities, bool(curves), marks))
+    problems = partial(_problems, job, batch, failed, marks, explain) if explain or warn else ()
     ordered = {text: by_text[text] for text in measures}
     implicit, negative = (marks & IMPLICIT) > 0, (marks & NEGATIVE) > 0
     return Ensemble(model, batch.inputs, ordered, None if times is None else grid, failed, implicit, problems, negative)
@@ -138,7 +147,7 @@ def _batch(model: Model, values: Mapping[str, Any]) -> Batch:
     keys = sorted(values, key=namespace.strata.is_one)
     names = {text: key for key in keys for text in namespace.each_given(key, Kind.PARAMETER, Kind.COMPARTMENT)}
     try:
-        columns = {text: np.atleast_1d(np.asarray(values[key], dtype=float)) for text, key in names.items()}
+        columns = {text: np.array(values[key], dtype=float, ndmin=1) for text, key in names.items()}
         (count,) = np.broadcast_shapes((1,), *(column.shape for column in columns.values()))
     except (TypeError, ValueError):
         message = "Each of an ensemble's values must be a number, or a flat list of numbers as long as the others."
@@ -154,6 +163,14 @@ def _times(model: Model, times: Any) -> Array:
         message = f"The times must lie in the run, from {model.time.start:g} to {model.time.end:g}."
         raise InputError.of(Code.OPTION, message, "Lengthen the run with until.")
     return grid
+
+
+def _problems(job: Job, batch: Batch, failed: Array, marks: Array, explain: bool) -> tuple[Problem, ...]:
+    problems: list[Problem] = []
+    if explain:
+        problems += [*_explained(job, batch, failed), *steady_state_caveats(batch.model, *job.quantities)]
+        problems += [*cut_off_from_events(batch.model, batch.settings), *slow_runs(marks)]
+    return (*problems, *warnings_for(job.measurer, batch, job.quantities, bool(job.curves), marks))
 
 
 def _explained(job: Job, batch: Batch, failed: Array) -> tuple[Problem, ...]:

@@ -54,6 +54,7 @@ def chunks(
             job.singles, job.report = part.start, report
             yield part, measure_chunk(job, batch.part(part).inputs, part.stop - part.start)
             report(part.stop)
+    job.report = None
 
 
 def _shared_out(job: Job, batch: Batch, parts: list[slice], shares: int, client: Any) -> Iterator[tuple[slice, Chunk]]:

@@ -63,10 +63,13 @@ class Measures:
     def all(self) -> tuple[list[Array], list[Array]]:
         with np.errstate(all="ignore"):
             curves = self._trajectories(self.job.quantities, self.job.curves, self.job.times)
-            return [self.value(quantity) for quantity in self.job.quantities], curves
+            return [self._measured(quantity) for quantity in self.job.quantities], curves
 
     def value(self, quantity: Expr) -> Array:
         self._trajectories([quantity])
+        return self._measured(quantity)
+
+    def _measured(self, quantity: Expr) -> Array:
         arithmetic, calls = separate(self.model, quantity)
         measured = {placeholder: self._call(call) for placeholder, call in calls.items()}
         (result,) = self.batch.rows([arithmetic], self.batch.values | measured)
