@@ -18,7 +18,7 @@ from compartment.inference.prediction import Predictor
 from compartment.inference.search import Likelihood
 from compartment.inference.search_box import Space
 from compartment.problems import Problems
-from compartment.solve.taylor.driver import integrator
+from compartment.solve.kernels import driver
 
 
 def school(values):
@@ -52,16 +52,22 @@ def vectors(values, size=100_000):
     )
 
 
-def race(name, peer, column, values, count):
-    model = cm.loads(cm.load(name).spec.text.replace("negative_binomial", "normal"))
-    data = pd.DataFrame({"day": 1 + np.arange(len(values)), column: values})
-    integrator.cache_clear()
+def search(model, data, starts):
+    """Seconds, with compiling and screening, and the best fit."""
+    driver.cached.cache_clear()
     begin = time.perf_counter()
     space = Space(model, model.spec.fit, Problems())
     series, _ = read_data(model, model.spec.fit, data, Reading(), Problems())
     with np.errstate(all="ignore"):
-        best = Likelihood(Predictor(model, space, series)).search(count, 0, 1)[0]
-    ours, begin = time.perf_counter() - begin, time.perf_counter()
+        best = Likelihood(Predictor(model, space, series)).search(starts, 0, 1)[0]
+    return time.perf_counter() - begin, best
+
+
+def race(name, peer, column, values, count):
+    model = cm.loads(cm.load(name).spec.text.replace("negative_binomial", "normal"))
+    data = pd.DataFrame({"day": 1 + np.arange(len(values)), column: values})
+    ours, best = search(model, data, count)
+    space, begin = Space(model, model.spec.fit, Problems()), time.perf_counter()
     bounds = np.log([space.low, space.high])
     starts = np.random.default_rng(0).uniform(*bounds, (count, len(space.names)))
     least = min(2 * least_squares(lambda x: peer(np.exp(x)) - values, x, bounds=bounds).cost for x in starts)

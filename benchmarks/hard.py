@@ -65,7 +65,8 @@ if __name__ == "__main__":
         for kind, models in KINDS.items():
             name, model = next(iter(models.items()))
             values = f"{model.parameters['p']} * np.linspace(0.9, 1.1, 10**6)"
-            code = f"import compartment as cm, numpy as np; cm.ensemble(cm.loads({model.spec.text!r}), {{'p': {values}}}, 'final(I)')"
+            work = f"cm.ensemble(cm.loads({model.spec.text!r}), {{'p': {values}}}, 'final(I)')"
+            code = f"import compartment as cm, numpy as np; {work}"
             print("{}, {}: {:.1f} s, {:.0f} MB".format(kind, name, *process("-c", code)), flush=True)
     else:
         print("| Kind | Model | compart, µs a run (error) | libRoadRunner (error) |")

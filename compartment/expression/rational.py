@@ -67,7 +67,11 @@ class Rationals:
         def visit(node: Expr, args: list[Any]) -> _Ratio | None:
             if node in generators:
                 return generators[node], whole(1)
-            return _combined(node.op, [x or fixed(arg) for arg, x in zip(node.args, args, strict=True)]) if node in moving else None
+            return (
+                _combined(node.op, [x or fixed(arg) for arg, x in zip(node.args, args, strict=True)])
+                if node in moving
+                else None
+            )
 
         (ratio,) = fold([expr], visit)
         assert ratio

@@ -9,6 +9,7 @@ its floor, so a poor one is followed by a second from where it landed before the
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,7 +23,7 @@ Function = Callable[[Array], tuple[float, Array]]
 
 _LONGEST, _SHORTEST = 0.25, 1e-11
 _FIRST_DAMPING, _LEAST_DAMPING = 1e-5, 1e-16
-_POOR = 0.5
+_POOR, _CATCHING_UP = 0.5, 0.1
 _QUIET_STEPS, _CRAWL_STEPS = 3, 16
 _BOUND_PASSES = 3
 _STARTING, _STEPPING, _CORRECTING = range(3)
@@ -38,13 +39,17 @@ class Effort(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """The ``held`` coordinate stays as it is, and a ``penalty`` is one more residual."""
+    """The ``held`` coordinate stays as it is, and a ``penalty`` is one more residual.
+
+    Of a cost far above the ``ceiling``, it only matters that it stays there, so a slow descent is ended sooner.
+    """
 
     point: Array
     spreads: Sequence[float]
     effort: Effort
     held: int | None = None
     penalty: Function | None = None
+    ceiling: float = math.inf
 
 
 class Landing(NamedTuple):
@@ -87,7 +92,9 @@ class Descents:
         shapes = ((size,), (), (count + 1,), (count + 1, size), (count,), (count, size))
         self.best = _Rows(*(np.zeros((rows, *shape)) for shape in shapes))
         self.trials, self.movable = np.zeros((rows, size)), np.ones((rows, size), dtype=bool)
-        self.damping, self.growth, self.expected, self.tolerance, self.crawl, self.milestone = np.zeros((6, rows))
+        self.damping, self.growth, self.expected, self.tolerance, self.crawl, self.milestone, self.ceiling = np.zeros(
+            (7, rows)
+        )
         self.stage, self.left, self.quiet, self.crawled = np.zeros((4, rows), dtype=int)
         self.descents: dict[int, Descent] = {}
         self.results: dict[int, Any] = {}
@@ -111,6 +118,7 @@ class Descents:
             return
         self.trials[row], self.movable[row] = descent.point, np.arange(len(descent.point)) != descent.held
         self.tolerance[row], self.crawl[row], self.left[row] = descent.effort
+        self.ceiling[row] = descent.ceiling
         self.stage[row], self.quiet[row], self.damping[row], self.growth[row] = _STARTING, 0, _FIRST_DAMPING, 2
         self.best.costs[row] = self.milestone[row] = np.inf
 
@@ -141,7 +149,8 @@ class Descents:
         self._judge(rows[judged], ratios[judged], is_small[judged])
         self.left[rows] -= 1
         self.crawled[rows] += 1
-        gained = rows[self.milestone[rows] - self.best.costs[rows] > self.crawl[rows] * unit]
+        worthwhile = np.fmax(self.crawl[rows] * unit, _CATCHING_UP * (self.best.costs[rows] - self.ceiling[rows]))
+        gained = rows[self.milestone[rows] - self.best.costs[rows] > worthwhile]
         self.milestone[gained], self.crawled[gained] = self.best.costs[gained], 0
         self.stage[rows] = np.where(corrects, _CORRECTING, _STEPPING)
         if corrects.any():

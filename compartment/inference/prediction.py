@@ -16,7 +16,7 @@ from compartment.model.model import Model
 from compartment.model.settings import resolved
 from compartment.model.triggers import changing, triggers_of
 from compartment.solve.kernels.driver import MAX_STEPS, Integrator, integrator
-from compartment.solve.kernels.hybrid import Request
+from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
 from compartment.solve.kernels.variations import shadow
 from compartment.solve.machine import CannotCompileError
@@ -91,7 +91,7 @@ class Predictor:
         ]
 
     def _integrator(self, request: Request) -> Integrator:
-        return integrator(self.model.system, self.triggers, request, RTOL, few_runs=True)
+        return integrator(self.model.system, rules_of(self.triggers), request, RTOL, few_runs=True)
 
     def __call__(self, points: Array, rtol: float = RTOL) -> tuple[Array, Array]:
         """For each row of points, the means of all series and their gradients on the cube. NaN where the run fails."""

@@ -98,7 +98,9 @@ class Profiles:
         unit = np.eye(len(self.best.point))[place]
 
         def at(target: float, guess: Array, near: Optimum) -> Task[Optimum | None]:
-            return self.likelihood.refine(np.where(unit, target, guess), near.spreads, held=place)
+            return self.likelihood.refine(
+                np.where(unit, target, guess), near.spreads, held=place, limit=self._limit(near)
+            )
 
         return _Path(lambda point: (point[place], unit), at, (0.0, 1.0))
 
@@ -112,9 +114,12 @@ class Profiles:
                 value, slopes = function(point)
                 return stiffness * (value - target), stiffness * slopes
 
-            return self.likelihood.refine(guess, near.spreads, penalty=spring)
+            return self.likelihood.refine(guess, near.spreads, penalty=spring, limit=self._limit(near))
 
         return _Path(function, at, (-math.inf, math.inf))
+
+    def _limit(self, near: Optimum) -> tuple[Optimum, float]:
+        return near, self.best.cost + 1.5 * self.cut
 
     def _walk(self, path: _Path, way: int) -> Task[End]:
         """Out from the farthest point known to be inside. The root of the fall is nearly a line, so secants home in."""

@@ -76,14 +76,18 @@ class Likelihood:
         held: int | None = None,
         penalty: Function | None = None,
         effort: Effort = USUAL,
+        limit: tuple[Optimum, float] | None = None,
     ) -> Task[Optimum | None]:
         """The nearest optimum, or None if the model cannot be run here. The ``held`` coordinate stays as it is.
 
         The means and the spreads are found in turn, which is quick since they are orthogonal (Cox and Reid 1987).
+        A ``limit`` is the fit whose spreads are given, and a cost above which the exact cost is of no interest.
         """
+        near, highest = limit or (None, math.inf)
+        ceiling = near.residuals @ near.residuals / 2 + highest - near.cost if near else math.inf
         spreads, cost, converged = spreads or [law.first_spread() for law in self.laws], math.inf, False
         for _ in range(_ROUGH_ROUNDS if effort is ROUGH else _ROUNDS):
-            landing = yield Descent(point, spreads, effort, held, penalty)
+            landing = yield Descent(point, spreads, effort, held, penalty, ceiling)
             if landing is None:
                 return None
             point, own = (
@@ -95,12 +99,14 @@ class Likelihood:
                 cost,
                 sum(law.minus_log_likelihood(means, x) for (law, means), x in zip(own, spreads, strict=True)),
             )
+            (residuals,), (slopes,) = self._residuals(landing.means[None], np.array([spreads]))
+            ceiling = residuals @ residuals / 2 + highest - cost
             # Along a ridge, where the means were slow to settle, the spreads are too.
             converged = abs(before - cost) < (effort.crawl if landing.crawled else 1e-5)
-            if converged := converged or (landing.settled and not self._spreads_matter(penalty)):
+            converged |= landing.settled and not self._spreads_matter(penalty)
+            if converged or before - cost < 0.1 * (cost - highest) > 0:
                 break
         assert landing
-        (residuals,), (slopes,) = self._residuals(landing.means[None], np.array([spreads]))
         return Optimum(
             point, tuple(spreads), cost, converged, landing.means, residuals, slopes[:, None] * landing.gradients
         )

@@ -231,7 +231,7 @@ class Function:
             slot, self.select(self.do(f"icmp sgt {self.whole} {bits}, {before}"), bits, before, self.whole), self.whole
         )
 
-    def entry(self, table: str, index: str) -> str:
+    def entry(self, table: str, index: object) -> str:
         return self.do(f"sext i32 {self.do(f'load i32, ptr {self.address(table, index, _ENTRY)}')} to i64")
 
     def lane(self, slot: object, lane: str) -> str:

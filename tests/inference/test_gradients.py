@@ -12,7 +12,10 @@ from compartment.inference.search_box import Space, central_differences
 from compartment.problems import Problems
 from compartment.solve.trajectory import Trajectory
 
-FIT = "{estimate: {beta: [0.1, 1], a: [5, 90], f: [0.1, 0.9], I: [1, 50]}, observe: {y: {model: u*I/N}, z: {model: new(ill)}}}"
+FIT = (
+    "{estimate: {beta: [0.1, 1], a: [5, 90], f: [0.1, 0.9], I: [1, 50]}, "
+    "observe: {y: {model: u*I/N}, z: {model: new(ill)}}}"
+)
 KINDS = {
     "capacity": (["I -> R: {flux: 'f*min(I, a)/4'}"], "[]"),
     "jump": (["S -> R: 'where(I > a, f/10, 0)'"], "[]"),

@@ -19,6 +19,7 @@ from compartment.problems import SlowPathWarning
 from compartment.solve import machine
 from compartment.solve.ir import Module
 from compartment.solve.kernels import driver
+from compartment.solve.kernels.hybrid import rules_of
 from compartment.solve.machine import C_FUNCTIONS, CannotCompileError, Target
 from compartment.solve.object_files import undefined_symbols
 from compartment.solve.stochastic.kernel import Kernel
@@ -70,7 +71,7 @@ def kernels(width, monkeypatch):
     small, infected = every_function(), name("I")
     strata = f"{{g: {[f'a{n}' for n in range(25)]}}}"
     large = build("'X[g]': 9", "", "X[g] ->: sum(X[j] for j in g)", strata=strata)
-    rules = list(map(driver.Rule.of, small.triggers))
+    rules = rules_of(small.triggers)
     for system, own, request, order, few_runs in (
         (small.system, rules, driver.Request((infected,), (infected,)), 14, False),
         (small.system, rules, driver.Request(directions=((name("b"),),)), 16, True),

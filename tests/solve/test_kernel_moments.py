@@ -9,7 +9,8 @@ from switching import check, switching_model
 
 import compartment as cm
 from compartment.expression.tree import name
-from compartment.solve.kernels.driver import Request, integrator
+from compartment.solve.kernels.driver import integrator
+from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
 
 
@@ -70,7 +71,9 @@ def test_a_run_whose_events_never_rest_is_given_up():
     events = "events: [{when: I > 100, set: {beta: 0}}, {when: I < 100, at_start: false, set: {beta: 0.3}}]"
     model = sir(more=events).until(30)
     values = model.values() | {name("gamma"): np.array([0.1, 0.4])}
-    runs = integrator(model.system, model.triggers, Request(), 1e-8)(values, 2, (), model.time, np.zeros(0), 1e-8)
+    runs = integrator(model.system, rules_of(model.triggers), Request(), 1e-8)(
+        values, 2, (), model.time, np.zeros(0), 1e-8
+    )
     assert runs.endings.tolist() == [Ending.TOO_MANY_STEPS, Ending.FINISHED]
 
 

@@ -35,7 +35,7 @@ VAN_DER_POL = typed("X: 2, Y: 0", "k: 1e6", "time: {end: 2}", X="Y", Y="k*((1 - 
 
 
 def compiled(model, times, rtol=1e-8, max_steps=driver.MAX_STEPS):
-    integrator = driver.integrator(model.system, model.triggers, driver.Request(), rtol)
+    integrator = driver.integrator(model.system, (), driver.Request(), rtol)
     return integrator(model.values(), 1, model.system.states, model.time, np.array(times), rtol, max_steps=max_steps)
 
 
@@ -45,11 +45,11 @@ def test_the_classic_problems_agree_with_radau(model, steps):
     times = model.time.end * np.array([1e-6, 1e-3, 0.1, 0.3, 0.6, 1])
     runs = compiled(model, times, max_steps=steps)
     assert not runs.unfinished.any()
-    assert runs.records[0, 1:].T == pytest.approx(radau(model, times), rel=1e-6, abs=1e-13)
+    assert pytest.approx(radau(model, times), rel=1e-6, abs=1e-13) == runs.records[0, 1:].T
 
 
 def test_the_order_is_five_at_the_end_of_a_step_and_four_within_it():
-    """X = exp(sin t) and Y = 1/(1 + t), in equations that are coupled and hold the time. One step's error is h^(p+1)."""
+    """X = exp(sin t) and Y = 1/(1 + t), in equations that are coupled and hold the time. A step's error is h^(p+1)."""
     model = typed("X: 1, Y: 1", "k: 1", X="k*X*cos(t)*Y*(1 + t)", Y="-Y^2*X/exp(sin(t))")
     kernel = driver.integrator(model.system, (), driver.Request(), 1e-8).kernel
     method, errors = Rosenbrock(kernel), []
@@ -76,7 +76,9 @@ def test_a_run_goes_back_to_taylors_method():
     sides = {"X": "Y - 2", "Y": "(t > 100)*(2 - X)", "Z": "where(t < 100, k, 0)*(X - Z)"}
     model = typed("X: 3, Y: 2, Z: 0", "k: 1e6", "time: {end: 2100}", **sides)
     runs = compiled(model, [], max_steps=1500)
-    assert not runs.unfinished.any() and runs.records[0, 0] == pytest.approx([2 + np.cos(2000), 2 - np.sin(2000), 3], 1e-5)
+    assert not runs.unfinished.any() and runs.records[0, 0] == pytest.approx(
+        [2 + np.cos(2000), 2 - np.sin(2000), 3], 1e-5
+    )
 
 
 def test_what_has_died_away_costs_nothing():

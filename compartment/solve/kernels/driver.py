@@ -15,7 +15,6 @@ import numpy as np
 from compartment.expression.numeric import Array, Values
 from compartment.expression.tree import TIME, Expr, walk
 from compartment.model.system import System
-from compartment.model.triggers import Trigger
 from compartment.solve.kernels.depths import SUNK
 from compartment.solve.kernels.hybrid import Request, Rule, hybrid_of, integral
 from compartment.solve.kernels.jet import cost
@@ -37,8 +36,7 @@ from compartment.spec.records import TimeSpan
 # For a run with no switches. Each switch allows 50 more.
 MAX_STEPS = 200_000
 MAX_UNROLLED = 5000
-_SHORT_STEP_COST = 1000
-_HURRIED_COST = 2000
+_SHORT_STEP_COST, _HURRIED_COST = 1000, 2000
 _COST_OF_A_CALL = 100_000_000
 _BLOWN_UP = 1e9
 _COMPILING = threading.Lock()
@@ -76,7 +74,7 @@ def order_for(rtol: float) -> int:
 
 
 def integrator(
-    system: System, triggers: Sequence[Trigger], request: Request, rtol: float, few_runs: bool = False
+    system: System, rules: Sequence[Rule], request: Request, rtol: float, few_runs: bool = False
 ) -> Integrator:
     """Raises NotSmoothError for a model that the kernel cannot take, or CannotCompileError.
 
@@ -85,9 +83,7 @@ def integrator(
     # Any kernel can record its states.
     computed = tuple(x for x in request.recorded if x.op != "name" or x.value not in system.index)
     with _COMPILING:
-        return cached(
-            system, tuple(map(Rule.of, triggers)), request._replace(recorded=computed), order_for(rtol), few_runs
-        )
+        return cached(system, tuple(rules), request._replace(recorded=computed), order_for(rtol), few_runs)
 
 
 class Integrator:
@@ -108,8 +104,7 @@ class Integrator:
         width *= 2 if self.cost < _SHORT_STEP_COST and not few_runs else 1
         rounded = [system.index[x.value] for x in rounded_away(tuple(careful[: len(system.states)]), system.states)]
         self.kernel = Kernel(moments, tape, order, width, self.cost <= MAX_UNROLLED and not few_runs, rounded)
-        self.hurry = few_runs and self.cost < _HURRIED_COST
-        self.function = compile_function(self.kernel.code, hurry=self.hurry)
+        self.function = compile_function(self.kernel.code, hurry=few_runs and self.cost < _HURRIED_COST)
         self._recorded: dict[tuple[Expr, ...], Array] = {}
         # The stiff method's code, once a run has asked for it, and the workspace that goes with it.
         self.stiff: tuple[Any, Workspace] = (None, Workspace(system, self.kernel, self.kernel.layout))
@@ -174,7 +169,7 @@ class Integrator:
                 try:
                     method = Rosenbrock(self.kernel)
                     self.stiff = (
-                        compile_function(method.code, hurry=self.hurry),
+                        compile_function(method.code),
                         Workspace(self.system, self.kernel, method.layout),
                     )
                 except TooDenseError:

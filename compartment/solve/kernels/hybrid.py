@@ -42,9 +42,9 @@ class Rule(NamedTuple):
     changes: tuple[tuple[Expr, Expr], ...]
     at_start: bool
 
-    @classmethod
-    def of(cls, trigger: Trigger) -> Rule:
-        return cls(trigger.condition, tuple(trigger.changes.items()), trigger.event.at_start)
+
+def rules_of(triggers: Sequence[Trigger]) -> list[Rule]:
+    return [Rule(trigger.condition, tuple(trigger.changes.items()), trigger.event.at_start) for trigger in triggers]
 
 
 @dataclass(frozen=True)
@@ -150,8 +150,9 @@ def _merged_derivatives(system: System) -> list[Expr]:
 def _conserved_sums(system: System, roots: Sequence[Expr]) -> list[Expr]:
     """Sums of compartments that no values can change. As constants, they make I/N cheap."""
     slopes = dict(zip(system.states, system.derivatives, strict=True))
-    sums = [total for total in system.meanings.values() if total.op == "add" and set(walk([total])[:-1]) <= set(slopes)]
-    sums = [total for total in dict.fromkeys(sums) if total in dependents(roots, system.states)]
+    sums = [total for total in system.meanings.values() if total.op == "add" and all(x in slopes for x in total.args)]
+    used = set(walk(roots))
+    sums = [total for total in dict.fromkeys(sums) if total in used]
     if not sums or any(node.op in KINKS for node in walk(system.derivatives)):
         return [
             total

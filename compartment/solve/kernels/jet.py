@@ -1,19 +1,16 @@
-"""Code for the Taylor coefficients of one step: unrolled for a small model, in loops for a large one."""
+"""Code for the Taylor coefficients of one step: unrolled for a small model, from tables for a large one."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from compartment.expression.numeric import as_float
-from compartment.expression.tree import Expr
-from compartment.solve.ir import Function, Module
+from compartment.expression.tree import ZERO, Expr, name
+from compartment.solve.ir import ALL, Function, Module
 from compartment.solve.kernels.layout import Layout
-from compartment.solve.taylor.recurrences import Arithmetic, advance, expand, integrate
-from compartment.solve.taylor.tape import Tape
-
-# LLVM's time grows faster than the length of a function, so long ones are cut up.
-_PER_FUNCTION = 40
+from compartment.solve.taylor.recurrences import Arithmetic, advance, expand, perform
+from compartment.solve.taylor.tape import Operation, Tape
 
 
 def cost(tape: Tape, order: int) -> int:
@@ -26,7 +23,7 @@ def cost(tape: Tape, order: int) -> int:
 class _Unrolled(Arithmetic):
     """Coefficients stay in registers, and equal instructions are made once."""
 
-    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, int]) -> None:
+    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, object]) -> None:
         super().__init__()
         self.code, self.layout, self.slots = code, layout, slots
         self.made: dict[tuple[Any, ...], str] = {}
@@ -72,28 +69,28 @@ class _Straight(_Unrolled):
             self.code.store(self.layout.series(series) + k, value)
 
 
-class _Looped(_Unrolled):
-    """Coefficients stay in the workspace, and the order is the register ``%k``."""
+class _Row(_Unrolled):
+    """One row of a table of operations. A series is a column of it, and the order is a register or 0.
 
-    def _slot(self, series: int, k: Any) -> str:
-        return self.code.integer("add", self.layout.series(series), k)
+    Where a ``mask`` is given, only the lanes in which that slot is set are changed.
+    """
+
+    def __init__(self, code: Function, layout: Layout, columns: Sequence[str], mask: int | None) -> None:
+        super().__init__(code, layout, {_column(place): slot for place, slot in enumerate(columns)})
+        self.columns, self.mask = columns, mask
 
     def _real(self, k: Any) -> str:
-        if ("order", k) not in self.made:
-            self.made["order", k] = self.code.spread(self.code.do(f"sitofp i64 {k} to double"))
-        return self.made["order", k]
+        return self.code.spread(self.code.as_real(k, "i64"))
 
     def get(self, series: int, k: Any) -> str:
-        return self.code.load(self._slot(series, k))
+        return self.code.load(self.code.integer("add", self.columns[series], k))
 
     def put(self, series: int, k: Any, value: str) -> None:
-        self.code.store(self._slot(series, k), value)
-
-    def next(self, k: Any) -> str:
-        return self.code.integer("add", k, 1)
+        lanes = ALL if self.mask is None else self.code.is_set(self.mask)
+        self.code.store_where(lanes, self.code.integer("add", self.columns[series], k), value)
 
     def over(self, value: str, k: Any) -> str:
-        return self.apply("mul", value, self.apply("inv", self._real(k)))
+        return self.code.arithmetic("fdiv", value, self._real(k))
 
     def is_first(self, k: Any) -> str:
         return self.apply("eq", self._real(k), self.number(1))
@@ -103,20 +100,76 @@ class _Looped(_Unrolled):
 
         def term(j: str) -> tuple[str, str]:
             left, right = self.get(a, j), self.get(b, code.integer("sub", k, j))
-            return code.arithmetic("fmul", left, code.spread(code.as_real(j, "i64"))) if weighted else left, right
+            return code.arithmetic("fmul", left, self._real(j)) if weighted else left, right
 
         return code.total(first, code.integer("add", k, 1 - spare), term)
 
 
-class _Masked(_Looped):
-    """Only the lanes in which the slot ``mask`` is set are changed."""
+def _column(place: int) -> Expr:
+    return name(f" column {place}")
 
-    def __init__(self, code: Function, layout: Layout, slots: Mapping[Expr, int], mask: int) -> None:
-        super().__init__(code, layout, slots)
-        self.mask = mask
 
-    def put(self, series: int, k: Any, value: str) -> None:
-        self.code.store_where(self.code.is_set(self.mask), self._slot(series, k), value)
+class _Tables:
+    """Operations of one shape share their code, and a table gives each its slots.
+
+    So the code does not grow with the model. Those that need nothing of each other go in one table.
+    """
+
+    def __init__(
+        self, code: Function, tape: Tape, layout: Layout, slots: Mapping[Expr, int], mask: int | None = None
+    ) -> None:
+        self.code, self.tape, self.layout, self.slots, self.mask = code, tape, layout, slots, mask
+        self.functions: dict[tuple[Operation, bool], Function] = {}
+
+    def expand(self, operations: Sequence[int], integrates: bool) -> None:
+        tables, order = self._tables(operations), self.layout.order
+        self._perform(tables, 0, integrates)
+        with self.code.loop(1, order) as k:
+            self._perform(tables, k, integrates)
+        self._perform(self._tables(_watched_sums(self.tape)), order, False)
+
+    def _tables(self, operations: Sequence[int]) -> list[tuple[Operation, str, int]]:
+        """Each shape, with its table and the number of rows. A row starts with its own series and the next."""
+        depths: dict[int, int] = {}
+        groups: dict[tuple[int, Operation], list[list[int]]] = {}
+        for index in operations:
+            kind, args, constants = self.tape.operations[index]
+            depths[index] = 1 + max((depths.get(arg, 0) for arg in args), default=0)
+            row = [*map(self.layout.series, (index, index + 1, *args))]
+            columns = tuple(x if x is ZERO else _column(len(row) + place) for place, x in enumerate(constants))
+            shape = Operation(kind, tuple(range(2, len(row))), columns)
+            row += [self.slots[x] if x in self.slots else self.layout.constant(x) for x in constants]
+            groups.setdefault((depths[index], shape), []).append(row)
+        in_order = sorted(groups.items(), key=lambda group: group[0][0])
+        return [(shape, self.code.module.integers(rows), len(rows)) for (_, shape), rows in in_order]
+
+    def _perform(self, tables: Sequence[tuple[Operation, str, int]], k: Any, integrates: bool) -> None:
+        for shape, table, count in tables:
+            self.code.call(self._function(shape, k == 0), "%work", table, count, k)
+        if integrates:
+            self._integrate(k)
+
+    def _function(self, shape: Operation, is_leading: bool) -> Function:
+        if (shape, is_leading) not in self.functions:
+            module, width = self.code.module, 2 + len(shape.args) + len(shape.constants)
+            code = module.function(
+                f"part{len(module.functions)}", work="ptr noalias", table="ptr", count="i64", k="i64"
+            )
+            with code.loop(0, "%count") as row:
+                start = code.address("%table", code.integer("mul", row, width), "i32")
+                numbers = _Row(code, self.layout, [code.entry(start, column) for column in range(width)], self.mask)
+                perform(0, shape, numbers, 0 if is_leading else "%k")
+            self.functions[shape, is_leading] = code
+        return self.functions[shape, is_leading]
+
+    def _integrate(self, k: Any) -> None:
+        code, layout, following = self.code, self.layout, self.code.integer("add", k, 1)
+        slopes = code.module.integers(list(map(layout.series, self.tape.derivatives)))
+        share = code.operation("inv", code.spread(code.as_real(following, "i64")))
+        with code.loop(0, len(self.tape.derivatives)) as state:
+            slope = code.load(code.integer("add", code.entry(slopes, state), k))
+            slot = code.integer("add", code.integer("mul", state, layout.order + 1), following)
+            code.store(slot, code.arithmetic("fmul", slope, share))
 
 
 def jet_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr, int], unrolled: bool) -> Function:
@@ -126,7 +179,7 @@ def jet_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr
     """
     code, order, count = module.function("jet", work="ptr noalias"), layout.order, len(tape.derivatives)
     if not unrolled:
-        _in_loops(code, tape, lambda part: _Looped(part, layout, slots), tape.order, list(range(count)), order)
+        _Tables(code, tape, layout, slots).expand(tape.order, integrates=True)
         return code
     numbers = _Straight(code, layout, slots, {*range(count), *tape.watched})
     numbers.table = {(state, 0): code.load(layout.series(state)) for state in range(count)}
@@ -138,9 +191,7 @@ def jet_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr
 def compose_function(module: Module, tape: Tape, layout: Layout, slots: Mapping[Expr, int], mask: int) -> Function:
     """From polynomials of the states that another method has left, it makes those of the watched series."""
     code = module.function("compose", work="ptr noalias")
-    _in_loops(
-        code, tape, lambda part: _Masked(part, layout, slots, mask), tape.needed_for(tape.watched), [], layout.order
-    )
+    _Tables(code, tape, layout, slots, mask).expand(tape.needed_for(tape.watched), integrates=False)
     return code
 
 
@@ -148,31 +199,3 @@ def _watched_sums(tape: Tape) -> list[int]:
     """A watched sum of states gets its last coefficient too, and so agrees with them. Any other's is left at zero."""
     sums = [x for x in tape.watched if all(tape.operations[y].kind in ("linear", "time") for y in tape.needed_for([x]))]
     return tape.needed_for(sums)
-
-
-def _in_loops(
-    code: Function,
-    tape: Tape,
-    numbers: Callable[[Function], Arithmetic],
-    operations: list[int],
-    states: list[int],
-    order: int,
-) -> None:
-    module = code.module
-
-    def parts(items: list[int], emit: Callable[..., None], k: Any) -> list[Function]:
-        functions = []
-        for begin in range(0, len(items), _PER_FUNCTION):
-            functions.append(module.function(f"part{len(module.functions)}", work="ptr noalias", k="i64"))
-            emit(tape, numbers(functions[-1]), k, items[begin : begin + _PER_FUNCTION])
-        return functions
-
-    integrals = parts(states, integrate, "%k")
-    for part in [*parts(operations, advance, 0), *integrals]:
-        code.call(part, "%work", 0)
-    higher = parts(operations, advance, "%k")
-    with code.loop(1, order) as k:
-        for part in [*higher, *integrals]:
-            code.call(part, "%work", k)
-    for part in parts(_watched_sums(tape), advance, "%k"):
-        code.call(part, "%work", order)

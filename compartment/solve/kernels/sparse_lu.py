@@ -9,15 +9,26 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise, product
+from typing import NamedTuple
 
 from compartment.solve.ir import Function
 
-MAX_UPDATES = 4_000_000
-_MAX_UNROLLED = 400
+MAX_UPDATES = 2_000_000
+_MAX_UNROLLED = 1000
+_AS_IT_IS, _INVERTED = -1, -2
 
 
 class TooDenseError(Exception):
     pass
+
+
+class _Step(NamedTuple):
+    """The slot ``target`` loses a sum of products. It is then multiplied by the slot ``factor``, or as that says."""
+
+    target: int
+    products: Sequence[tuple[int, int]]
+    factor: int
 
 
 class Elimination:
@@ -70,49 +81,65 @@ class Elimination:
     def factor(self, code: Function, matrix: int) -> None:
         """``matrix`` is the slot of the first entry."""
         at = {place: matrix + index for place, index in self.entries.items()}
+        products: dict[tuple[int, int], list[tuple[int, int]]] = {place: [] for place in at}
         steps = []
         for pivot, rows, columns in self.pivots:
-            steps.append((_INVERT, at[pivot, pivot], 0, 0))
-            steps += [(_SCALE, at[row, pivot], at[pivot, pivot], 0) for row in rows]
-            steps += [(_UPDATE, at[row, x], at[row, pivot], at[pivot, x]) for row in rows for x in columns]
+            diagonal = at[pivot, pivot]
+            steps.append(_Step(diagonal, products[pivot, pivot], _INVERTED))
+            steps += [_Step(at[pivot, column], products[pivot, column], _AS_IT_IS) for column in columns]
+            steps += [_Step(at[row, pivot], products[row, pivot], diagonal) for row in rows]
+            for row, column in product(rows, columns):
+                products[row, column].append((at[row, pivot], at[pivot, column]))
         _perform(code, steps)
 
     def solve(self, code: Function, matrix: int, vector: int) -> None:
         """In place, on the slots from ``vector`` on."""
         at = {place: matrix + index for place, index in self.entries.items()}
-        steps = [(_UPDATE, vector + x, at[x, pivot], vector + pivot) for pivot, rows, _ in self.pivots for x in rows]
+        earlier: list[list[tuple[int, int]]] = [[] for _ in range(self.size)]
+        for pivot, rows, _ in self.pivots:
+            for row in rows:
+                earlier[row].append((at[row, pivot], vector + pivot))
+        steps = [_Step(vector + pivot, earlier[pivot], _AS_IT_IS) for pivot, _, _ in self.pivots]
         for pivot, _, columns in reversed(self.pivots):
-            steps += [(_UPDATE, vector + pivot, at[pivot, x], vector + x) for x in columns]
-            steps.append((_SCALE, vector + pivot, at[pivot, pivot], 0))
+            steps.append(_Step(vector + pivot, [(at[pivot, x], vector + x) for x in columns], at[pivot, pivot]))
         _perform(code, steps)
 
 
-# With the slots x, a and b: x ← x − a b, x ← x a, and x ← 1/x.
-_UPDATE, _SCALE, _INVERT = range(3)
-
-
-def _perform(code: Function, steps: Sequence[tuple[int, int, int, int]]) -> None:
-    """A few steps are written out, and many are read from a table."""
-
-    def perform(kind: int, x: object, a: object, b: object) -> None:
-        if kind == _UPDATE:
-            new = code.intrinsic("fmuladd", code.arithmetic("fneg", code.load(a)), code.load(b), code.load(x))
-        else:
-            new = (
-                code.operation("mul", code.load(x), code.load(a))
-                if kind == _SCALE
-                else code.operation("inv", code.load(x))
-            )
-        code.store(x, new)
-
-    if len(steps) <= _MAX_UNROLLED:
-        for step in steps:
-            perform(*step)
+def _perform(code: Function, steps: Sequence[_Step]) -> None:
+    """A few steps are written out, and many are read from tables."""
+    steps = [step for step in steps if step.products or step.factor != _AS_IT_IS]
+    if len(steps) + sum(len(step.products) for step in steps) > _MAX_UNROLLED:
+        _perform_from_tables(code, steps)
         return
-    table = code.module.integers(steps)
-    with code.loop(0, len(steps)) as index:
-        first = code.integer("mul", index, 4)
-        own, *slots = (code.entry(table, code.integer("add", first, field)) for field in range(4))
-        for kind in (_UPDATE, _SCALE, _INVERT):
-            with code.when(code.integer("icmp eq", own, kind)):
-                perform(kind, *slots)
+    for target, products, factor in steps:
+        value = code.load(target)
+        for a, b in products:
+            value = code.intrinsic("fmuladd", code.arithmetic("fneg", code.load(a)), code.load(b), value)
+        if factor != _AS_IT_IS:
+            value = (
+                code.operation("inv", value) if factor == _INVERTED else code.operation("mul", value, code.load(factor))
+            )
+        code.store(target, value)
+
+
+def _perform_from_tables(code: Function, steps: Sequence[_Step]) -> None:
+    ends = list(accumulate((len(step.products) for step in steps), initial=0))
+    rows = code.module.integers([(x.target, x.factor, *pair) for x, pair in zip(steps, pairwise(ends), strict=True)])
+    pairs = code.module.integers([pair for step in steps for pair in step.products])
+
+    def fields(table: str, row: str, width: int) -> list[str]:
+        start = code.address(table, code.integer("mul", row, width), "i32")
+        return [code.entry(start, place) for place in range(width)]
+
+    def term(row: str) -> tuple[str, str]:
+        a, b = map(code.load, fields(pairs, row, 2))
+        return a, b
+
+    with code.loop(0, len(steps)) as row:
+        target, factor, first, end = fields(rows, row, 4)
+        value = code.arithmetic("fsub", code.load(target), code.total(first, end, term))
+        code.store(target, value)
+        with code.when(code.integer("icmp eq", factor, _INVERTED)):
+            code.store(target, code.operation("inv", value))
+        with code.when(code.integer("icmp sge", factor, 0)):
+            code.store(target, code.operation("mul", value, code.load(factor)))

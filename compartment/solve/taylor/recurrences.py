@@ -48,9 +48,6 @@ class Arithmetic(ABC):
     def put(self, series: int, k: Any, value: Any) -> None:
         self.table[series, k] = value
 
-    def next(self, k: Any) -> Any:
-        return k + 1
-
     def over(self, value: Any, k: Any) -> Any:
         return self.apply("mul", value, self.apply("inv", self.number(k)))
 
@@ -68,15 +65,17 @@ class Arithmetic(ABC):
 def advance(tape: Tape, numbers: Arithmetic, k: Any, indices: Iterable[int] | None = None) -> None:
     """Given the states up to order k, make order k of the operations."""
     for index in tape.order if indices is None else indices:
-        operation = tape.operations[index]
-        numbers.put(index, k, _leading(operation, numbers) if k == 0 else _higher(index, operation, numbers, k))
+        perform(index, tape.operations[index], numbers, k)
 
 
-def integrate(tape: Tape, numbers: Arithmetic, k: Any, states: Iterable[int] | None = None) -> None:
+def perform(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> None:
+    numbers.put(own, k, _leading(operation, numbers) if k == 0 else _higher(own, operation, numbers, k))
+
+
+def integrate(tape: Tape, numbers: Arithmetic, k: int) -> None:
     """Order k + 1 of the states is order k of their derivatives, over k + 1."""
-    following = numbers.next(k)
-    for state in range(len(tape.derivatives)) if states is None else states:
-        numbers.put(state, following, numbers.over(numbers.get(tape.derivatives[state], k), following))
+    for state, slope in enumerate(tape.derivatives):
+        numbers.put(state, k + 1, numbers.over(numbers.get(slope, k), k + 1))
 
 
 def expand(tape: Tape, numbers: Arithmetic, order: int) -> None:

@@ -47,7 +47,11 @@ class Tape:
     """
 
     def __init__(
-        self, states: Sequence[Expr], derivatives: Sequence[Expr], watched: Sequence[Expr] = (), are_smooth: bool = False
+        self,
+        states: Sequence[Expr],
+        derivatives: Sequence[Expr],
+        watched: Sequence[Expr] = (),
+        are_smooth: bool = False,
     ) -> None:
         self._are_smooth = are_smooth
         self.operations = [Operation("state")] * len(states)

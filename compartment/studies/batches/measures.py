@@ -17,13 +17,14 @@ from compartment.problems import CompartError
 from compartment.solve.diagnosis import warnings_of
 from compartment.solve.edges import conditions_in
 from compartment.solve.kernels.driver import Integrator, Runs, integrator
-from compartment.solve.kernels.hybrid import Request
+from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
 from compartment.solve.machine import CannotCompileError
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.run_flags import HELD, IMPLICIT, NEGATIVE, TROUGH, UNSUPPORTED, marks_of, reason_of
+from compartment.studies.batches.seasons import Cycles, shares_its_period
 from compartment.studies.batches.steady import Guides, Solved, disease_free_states, endemic_states, thresholds
 from compartment.studies.quantities import incidence
 from compartment.studies.quantities.direct import DirectMeasurer
@@ -96,20 +97,33 @@ class Measures:
     def _endemic(self) -> Solved:
         return endemic_states(self.batch, self.job.guide(self.batch.scenario).endemic)
 
+    @cached_property
+    def _cycles(self) -> Cycles | None:
+        guide = self.job.guide(self.batch.scenario).seasonal if shares_its_period(self.batch) else None
+        return Cycles(self.batch, guide) if guide else None
+
     def _steady(self, call: Expr) -> Solved:
-        batch, system = self.batch, self.model.system
-        # Seasons and pulses, which may differ from run to run, need each run's own cycle.
-        together = call.value == "endemic" or not may_repeat(self.model)
-        if together and call.value in ("reproduction_number", "growth_rate") and self.model.infected:
-            guide = self.job.guide(batch.scenario).disease_free
-            return thresholds(batch, guide, self._disease_free, growth=call.value == "growth_rate")
-        if together and call.value in ("dfe", "endemic"):
-            states, doubtful = self._disease_free if call.value == "dfe" else self._endemic
-            (row,) = batch.rows(
-                [system.inline(call.args[0])], batch.values | dict(zip(system.states, states, strict=True))
-            )
-            return Solved(np.where(np.isfinite(states).any(axis=0), row, np.nan), doubtful)
+        batch, is_threshold = self.batch, call.value in ("reproduction_number", "growth_rate") and self.model.infected
+        if call.value == "endemic":
+            return self._of_state(call, self._endemic)
+        if not may_repeat(self.model):
+            if is_threshold:
+                guide = self.job.guide(batch.scenario).disease_free
+                return thresholds(batch, guide, self._disease_free, growth=call.value == "growth_rate")
+            if call.value == "dfe":
+                return self._of_state(call, self._disease_free)
+        elif (is_threshold or call.value == "dfe") and self._cycles:
+            with contextlib.suppress(NotSmoothError, CannotCompileError):
+                if is_threshold:
+                    return self._cycles.thresholds(growth=call.value == "growth_rate")
+                return self._of_state(call, self._cycles.disease_free)
         return Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
+
+    def _of_state(self, call: Expr, states: Solved) -> Solved:
+        batch, system = self.batch, self.model.system
+        values = batch.values | dict(zip(system.states, states.values, strict=True))
+        (row,) = batch.rows([system.inline(call.args[0])], values)
+        return Solved(np.where(np.isfinite(states.values).any(axis=0), row, np.nan), states.doubtful)
 
     def _one_by_one(self, runs: Array, do: Callable[[int, DirectMeasurer], Any]) -> None:
         for run in np.flatnonzero(runs & ~self.batch.invalid).tolist():
@@ -247,7 +261,7 @@ class Measures:
 
     def _compiled(self, request: Request) -> Integrator | None:
         try:
-            return integrator(self.model.system, self.batch.triggers, request, self.job.rtol)
+            return integrator(self.model.system, rules_of(self.batch.triggers), request, self.job.rtol)
         except NotSmoothError:
             self.marks |= UNSUPPORTED
         except CannotCompileError:

@@ -7,7 +7,7 @@ and each result is checked. A run that cannot be confirmed is analysed alone too
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -25,6 +25,7 @@ from compartment.theory.equilibria.endemic import stable_endemic
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.r0.disease_free import DiseaseFree, Group, find_disease_free
 from compartment.theory.r0.next_generation import linearise, next_generation
+from compartment.theory.r0.numeric import NumericR0, numeric_r0
 
 T = TypeVar("T")
 _GUIDES_TRIED = 25
@@ -64,6 +65,11 @@ class Guides:
     @cached_property
     def disease_free(self) -> DiseaseFree | None:
         return self._first(find_disease_free)
+
+    @cached_property
+    def seasonal(self) -> NumericR0 | None:
+        found = self._first(numeric_r0)
+        return found if found and found.seasonal and found.value > 0 else None
 
     @cached_property
     def endemic(self) -> tuple[SteadySystem, Array] | None:
@@ -172,29 +178,42 @@ def _may_settle_elsewhere(batch: Batch, group: Group, start: Array, guide_start:
 
 def thresholds(batch: Batch, guide: DiseaseFree | None, states: Solved, growth: bool) -> Solved:
     """R0, or the growth rate."""
-    model, linear = batch.model, linearise(batch.model)
+    model = batch.model
     names: tuple[str, ...] = ()
     with contextlib.suppress(CompartError):
         names = next_generation(guide.uninfected.model, guide.state).compartments if guide else ()
     if not names:
         return Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
-    kept = [linear.infected.index(c) for c in names]
     values = batch.values | dict(zip(model.system.states, np.nan_to_num(states.values), strict=True))
-    whole_F, whole_V = _at(batch, linear.F, values), _at(batch, linear.V, values)
-    F, V = whole_F[:, kept][:, :, kept], whole_V[:, kept][:, :, kept]
+    result, sound = thresholds_at(batch, model, names, [values], growth)
+    exists = np.isfinite(states.values).any(axis=0)
+    return Solved(np.where(sound & exists, result, np.nan), states.doubtful | (exists & ~sound))
+
+
+def thresholds_at(
+    batch: Batch, model: Model, names: Sequence[str], moments: Iterable[dict[Expr, Any]], growth: bool
+) -> tuple[Array, Array]:
+    """From the means of F and V over the moments, for the compartments named. And the runs in which that is sound."""
+    linear = linearise(model)
+    kept = [linear.infected.index(c) for c in names]
+    left_out, identity = [i for i in range(len(linear.infected)) if i not in kept], np.eye(len(kept))
+    means, sound, count = np.zeros((2, batch.count, len(kept), len(kept))), np.ones(batch.count, dtype=bool), 0
+    for values in moments:
+        whole_F, whole_V = _at(batch, linear.F, values), _at(batch, linear.V, values)
+        F, V = whole_F[:, kept][:, :, kept], whole_V[:, kept][:, :, kept]
+        sound &= (F >= 0).all(axis=(1, 2)) & (V * (1 - identity) <= 0).all(axis=(1, 2))
+        sound &= ~(whole_F[:, :, left_out].any(axis=(1, 2)) | whole_V[:, kept][:, :, left_out].any(axis=(1, 2)))
+        sound &= ~_at(batch, linear.feed, values)[:, kept].any(axis=(1, 2))
+        means, count = means + np.array([F, V]), count + 1
+    F, V = means / count
     rows = [place for place, i in enumerate(kept) if i in linear.F.rows]
-    identity = np.broadcast_to(np.eye(len(kept)), V.shape)
-    times = solve_each(V, np.concatenate([identity[:, :, rows], np.ones((batch.count, len(kept), 1))], axis=2))
+    sides = np.broadcast_to(np.hstack([identity[:, rows], np.ones((len(kept), 1))]), (*V.shape[:2], len(rows) + 1))
+    times = solve_each(V, sides)
     if growth:
         result = eigenvalues_of_each(F - V).real.max(axis=1)
     else:
         result = np.abs(eigenvalues_of_each(F[:, rows] @ times[:, :, :-1])).max(axis=1, initial=0.0)
-    left_out = [i for i in range(len(linear.infected)) if i not in kept]
-    sound = (times[:, :, -1] > 0).all(axis=1) & (F >= 0).all(axis=(1, 2)) & (V * (1 - identity) <= 0).all(axis=(1, 2))
-    sound &= ~(whole_F[:, :, left_out].any(axis=(1, 2)) | whole_V[:, kept][:, :, left_out].any(axis=(1, 2)))
-    sound &= ~_at(batch, linear.feed, values)[:, kept].any(axis=(1, 2)) & np.isfinite(result)
-    exists = np.isfinite(states.values).any(axis=0)
-    return Solved(np.where(sound & exists, result, np.nan), states.doubtful | (exists & ~sound))
+    return result, sound & (times[:, :, -1] > 0).all(axis=1) & np.isfinite(result)
 
 
 def endemic_states(batch: Batch, guide: tuple[SteadySystem, Array] | None) -> Solved:

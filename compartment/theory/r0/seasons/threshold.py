@@ -65,14 +65,14 @@ def may_repeat(model: Model) -> bool:
     return seasonal or (bool(model.events) and all(event.every and not event.until for event in model.events))
 
 
-def _cycle_plan(model: Model, period: float) -> Pulses:
+def cycle_plan(model: Model, period: float) -> Pulses:
     """Events that do not repeat are left out."""
     return pulses_of(model) or Pulses(period, replace(model, events=()), {})
 
 
 def averaged_model(model: Model, period: float) -> Model:
     """The rates at their means, and each pulse spread evenly over the period. Events that do not repeat stay."""
-    pulses = _cycle_plan(model, period)
+    pulses = cycle_plan(model, period)
     mean = _with_mean_rates(pulses)
     return _with_spread_jumps(mean, pulses) if pulses_of(model) else replace(mean, events=model.events)
 
@@ -128,7 +128,7 @@ def seasonal_threshold(
     model: Model, period: float, mean: DiseaseFree, spreading: tuple[str, ...], guess: float
 ) -> Seasonal:
     """``mean``, ``spreading`` and ``guess`` come from the averaged model."""
-    pulses = _cycle_plan(model, period)
+    pulses = cycle_plan(model, period)
     cycle, linear = disease_free_cycle(pulses, mean.state), linearise(pulses.between)
     kept = [linear.infected.index(c) for c in spreading]
     count, previous = 128, np.nan
