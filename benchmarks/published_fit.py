@@ -81,11 +81,10 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as work:
         spec, observed = Path(work, "hiv.yaml"), Path(work, "hiv.csv")
         spec.write_text(SPEC), data.to_csv(observed, index=False)
-        print(
-            f"fit, with intervals: {command('fit', str(spec), str(observed))[0] / command('run', 'enagi2019')[0]:.1f} runs"
-        )
+        run = command("run", "enagi2019")[0]
+        print(f"fit, with intervals: {command('fit', str(spec), str(observed))[0] / run:.1f} runs")
         cm.ensemble(cm.load("sir"), {}, "final(I)")  # imports are no part of the race
         ours, best = search(cm.loads(SPEC), data, STARTS)
         print(f"the search: {ours:.2f} s, sum of squares {((best.means - data.prevalence) ** 2).sum():.6f}", flush=True)
-        for name, seconds, squares in pypesto_search(folder, Path(work, "amici")):
+        for name, seconds, squares in pypesto_search(folder, Path(work, "compiled")):
             print(f"{name}: {seconds:.1f} s, {seconds / ours:.1f} x, sum of squares {squares:.6f}", flush=True)

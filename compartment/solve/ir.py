@@ -16,7 +16,7 @@ from compartment.expression.curve import Curve
 # The mask of every lane.
 ALL = "splat (i1 true)"
 _TESTS = {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}
-_ENTRY = "i32"
+_ENTRY, _BLOCK = "i32", 8
 _INTRINSICS = {"abs": "fabs", "min": "minnum", "max": "maxnum"}
 _ON_REALS = {op: f"f{op}" for op in ("add", "sub", "mul", "div")} | {op: f"fcmp {x}" for op, x in _TESTS.items()}
 _ON_INTEGERS = {op: f"icmp s{op}" for op in ("lt", "le", "gt", "ge")} | {"eq": "icmp eq", "shr": "lshr"}
@@ -151,6 +151,10 @@ class Function:
     def both(self, *masks: str) -> str:
         return reduce(partial(self.logic, "and"), masks)
 
+    def lesser(self, a: str, b: str) -> str:
+        """``a``, if ``b`` has no value."""
+        return self.select(self.test("lt", b, a), b, a)
+
     def opposite(self, mask: str) -> str:
         return self.logic("xor", mask, ALL)
 
@@ -276,6 +280,16 @@ class Function:
             return self.binary("and", "i1", within, so_long_as()) if so_long_as else within
 
         return self._iterate(first, goes_on, "add i64 {0}, 1")
+
+    def blocks(self, count: int) -> Iterator[list[Any]]:
+        """The indices below ``count``, some at a time, so that what they share can stay in registers."""
+        whole = count // _BLOCK if count > 2 * _BLOCK else 0
+        if whole:
+            with self.loop(0, whole) as block:
+                first = self.integer("mul", block, _BLOCK)
+                yield [self.integer("add", first, place) for place in range(_BLOCK)]
+        if rest := list(range(whole * _BLOCK, count)):
+            yield rest
 
     def total(self, first: object, end: object, term: Callable[[str], tuple[str, str]]) -> str:
         """The sum of the products that ``term`` gives for each index, kept in a register."""

@@ -8,6 +8,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
@@ -145,7 +146,9 @@ def compile_function(function: Function, optimise: bool = False, hurry: bool = F
         llvm, objects = _llvm(), list[bytes]()
         engine = llvm.create_mcjit_compiler(*prepared(function, host(), optimise, hurry))
         engine.set_object_cache(lambda _, code: objects.append(code))
-        engine.finalize_object()
+        # In the main thread, a Ctrl-C would surface in the cache's callback, where ctypes drops it.
+        with ThreadPoolExecutor(1) as apart:
+            apart.submit(engine.finalize_object).result()
         needed = {symbol for code in objects for symbol in undefined_symbols(code)}
         if missing := sorted(symbol for symbol in needed if not llvm.address_of_symbol(symbol)):
             raise RuntimeError(f"this system lacks {listing(missing)}")

@@ -129,7 +129,7 @@ def test_the_inline_probe_is_no_symbol_on_windows(monkeypatch):
     monkeypatch.setattr(machine, "host", lambda: TARGETS["Windows AVX2"])
     monkeypatch.setattr(machine, "_stack_probe", lambda triple: ('"probe-stack"="inline-asm"', ""))
     with pytest.warns(SlowPathWarning), pytest.raises(CannotCompileError, match="lacks inline-asm"):
-        driver.Integrator(cm.load("enagi2019").system, (), driver.Request(), 14, few_runs=False)
+        driver.Integrator(cm.load("agusto2017").system, (), driver.Request(), 14, few_runs=False)
 
 
 def numbers_in(document):

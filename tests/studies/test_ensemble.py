@@ -152,8 +152,9 @@ def test_threads_and_order_change_nothing():
     assert all(np.array_equal(first[q][order], second[q]) for q in quantities)
 
 
-def test_an_interrupt_stops_the_work(monkeypatch):
-    """Left alone, these stiff runs would take many minutes."""
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_interrupt_stops_the_work(threads, monkeypatch):
+    """Left alone, these runs of 10,000 swings each would take minutes."""
     started, measure_all = [], measures.Measures.all
 
     def counted(self):
@@ -164,9 +165,10 @@ def test_an_interrupt_stops_the_work(monkeypatch):
     monkeypatch.setattr(measures.Measures, "all", counted)
     # A job in the background starts with interrupts ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    model = build("X: 3, Y: 2", "w: 1", "-> X: w*(Y - 2)", "-> Y: w*(2 - X)").until(100)
     with pytest.raises(KeyboardInterrupt):
-        cm.ensemble(cm.load("enagi2019"), {"mu_0": np.full(10**6, 1e6)}, ["final(I_H)"], threads=1)
-    assert len(started) == 1
+        cm.ensemble(model, {"w": np.full(10**6, 600)}, ["final(X)"], threads=threads)
+    assert len(started) == threads
 
 
 @pytest.mark.parametrize(

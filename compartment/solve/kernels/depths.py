@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 from compartment.expression.tree import Expr
 from compartment.solve.ir import Function
@@ -39,26 +40,36 @@ class Depths:
 
     def advance(self, code: Function, step: str) -> str:
         """Move the compartments. Returns the lanes in which every value is still known."""
-        bottom, one, never = code.splat(BOTTOM), code.load(self.one), code.splat(math.inf)
-
-        def lower(slot: object, value: str) -> str:
-            least = code.select(code.test("lt", value, before := code.load(slot)), value, before)
-            code.store(slot, least)
-            return least
-
-        with code.loop(0, self.count) as state:
-            first = code.integer("mul", state, self.layout.order + 1)
-            old, new = code.load(first), Polynomial(code, self.layout, first).at(step)
-            falls = code.test("lt", new, old)
-            size = code.intrinsic("abs", new)
-            size = code.select(above := code.test("gt", size, bottom), size, bottom)
-            code.store(first, code.select(falls, code.select(above, new, bottom), new))
-            least = lower(code.integer("add", state, self.lows), code.select(falls, size, never))
-            # The new value may yet be put on an edge's level. It counts at the next step, or at the end.
-            lower(self.lowest, old)
-            lower(self.trough, code.select(code.test("ge", new, one), least, never))
-            lower(self.recovered, code.select(code.test("gt", size, code.splat(SUNK)), least, never))
+        deepest, bottom = self.layout.scratch, code.splat(BOTTOM)
+        code.store(deepest, code.splat(math.inf))
+        for block in code.blocks(self.count):
+            slots = (self.lowest, self.trough, deepest)
+            for slot, *column in zip(slots, *(self._move(code, state, step) for state in block), strict=True):
+                code.store(slot, reduce(code.lesser, column, code.load(slot)))
+        with code.when(code.any(code.test("le", code.load(deepest), bottom))):
+            self._stop_at_the_bottom(code)
         known = code.test("gt", code.load(self.recovered), bottom)
         for place in self.rounded:
             known = code.both(known, code.test("ge", code.load(self.lows + place), code.load(self.too_few)))
         return known
+
+    def _move(self, code: Function, state: str, step: str) -> tuple[str, str, str]:
+        """Gives the value before the step, the depth from which it is back, and its depth.
+
+        The new value may yet be put on an edge's level, so it counts towards the lowest only at the next step.
+        """
+        first, slot = code.integer("mul", state, self.layout.order + 1), code.integer("add", state, self.lows)
+        old, new, before = code.load(first), Polynomial(code, self.layout, first).at(step), code.load(slot)
+        depth = code.select(code.test("lt", new, old), code.lesser(before, code.intrinsic("abs", new)), before)
+        code.store(first, new)
+        code.store(slot, depth)
+        return old, code.select(code.test("ge", new, code.load(self.one)), depth, code.splat(math.inf)), depth
+
+    def _stop_at_the_bottom(self, code: Function) -> None:
+        bottom = code.splat(BOTTOM)
+        with code.loop(0, self.count) as state:
+            first = code.integer("mul", state, self.layout.order + 1)
+            has_sunk = code.test("le", code.load(code.integer("add", state, self.lows)), bottom)
+            size = code.intrinsic("abs", code.load(first))
+            code.store_where(code.both(has_sunk, code.test("lt", size, bottom)), first, bottom)
+            code.store_where(code.both(has_sunk, code.test("gt", size, code.splat(SUNK))), self.recovered, bottom)

@@ -152,7 +152,7 @@ class Integrator:
             return self(values, count, recorded, span, times, rtol, cancel, max_steps)
         records = out[HEAD + peaks :]
         # What is too small to tell from zero is zero.
-        records[(records < SUNK) & (records > -SUNK)] = 0.0
+        np.copyto(records, 0.0, where=(records < SUNK) & (records > -SUNK))
         return Runs(
             peaks=out[HEAD : HEAD + peaks].reshape(peaks // 2, 2, count).transpose(2, 0, 1),
             records=records.reshape(outputs.shape[-1], len(slots), count).transpose(2, 0, 1),

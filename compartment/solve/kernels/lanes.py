@@ -87,13 +87,13 @@ class Lanes:
 
     def _finish(self, lane: str) -> None:
         code, depths = self.code, self.depths
-        with code.loop(0, depths.count) as state:
-            value, lowest = (
-                self.get(code.integer("mul", state, self.layout.order + 1), lane),
-                self.get(depths.lowest, lane),
-            )
-            with code.when(code.binary("lt", "double", value, lowest)):
-                self._set(depths.lowest, lane, value)
+        for block in code.blocks(depths.count):
+            lowest = self.get(depths.lowest, lane)
+            for state in block:
+                value = self.get(code.integer("mul", state, self.layout.order + 1), lane)
+                is_lower = code.binary("lt", "double", value, lowest)
+                lowest = code.do(f"select i1 {is_lower}, double {value}, double {lowest}")
+            self._set(depths.lowest, lane, lowest)
         held = self.layout.places.get(WAS_HELD)
         self._put(lane, 0, self.get(held, lane) if held else code.scalar(Ending.FINISHED))
         for row, slot in enumerate((depths.lowest, depths.trough, *self.peaks), start=1):

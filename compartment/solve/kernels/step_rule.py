@@ -16,7 +16,6 @@ from compartment.solve.ir import Function
 from compartment.solve.kernels.depths import Depths
 from compartment.solve.kernels.layout import Layout
 
-_STATES_AT_ONCE = 16
 _BITS_OF_ONE = 1023 << 52
 _DOUBLING = 1 << 20
 
@@ -51,7 +50,6 @@ class StepRule:
         return code.do(f"bitcast {whole} {bits} to {code.real}")
 
     def _find_largest_ratios(self, code: Function) -> None:
-        """States go in blocks, so that few of the running maxima pass through memory."""
         whole, slots = code.whole, (self.scratch, self.scratch + 1, self.largest)
 
         def larger(a: str, b: str) -> str:
@@ -59,12 +57,8 @@ class StepRule:
 
         for slot in slots:
             code.store(slot, f"splat (i64 {-_BITS_OF_ONE})", whole)
-        block = min(self.count, _STATES_AT_ONCE)
-        with code.loop(0, -(-self.count // block)) as turn:
-            begin = code.integer("mul", turn, block)
-            is_last = code.integer("icmp sgt", begin, self.count - block)
-            begin = code.do(f"select i1 {is_last}, i64 {self.count - block}, i64 {begin}")
-            rows = [self._log_ratios(code, code.integer("add", begin, state)) for state in range(block)]
+        for block in code.blocks(self.count):
+            rows = [self._log_ratios(code, state) for state in block]
             for slot, *column in zip(slots, *rows, strict=True):
                 code.store(slot, reduce(larger, column, code.load(slot, whole)), whole)
 

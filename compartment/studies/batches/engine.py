@@ -127,7 +127,7 @@ def measure_runs(
             marks[part] = own_marks
             for result, column in zip(results, columns, strict=True):
                 result[part] = column
-                failed[part] |= np.isnan(column).reshape(len(column), -1).any(axis=1)
+                failed[part] |= np.isnan(column).any(axis=1) if column.ndim > 1 else np.isnan(column)
     by_text = dict(zip([*numbers, *curves], results, strict=True))
     problems = partial(_problems, job, batch, failed, marks, explain) if explain or warn else ()
     ordered = {text: by_text[text] for text in measures}

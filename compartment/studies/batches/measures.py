@@ -47,6 +47,7 @@ class Job:
     rtol: float
     cancel: Array = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
     guides: dict[str, Guides] = field(default_factory=dict)
+    parts: dict[tuple[str, Expr], tuple[Expr, dict[Expr, Expr]]] = field(default_factory=dict)
     # How many runs have been done one by one, for the progress bar, which is told if it is in this thread.
     singles: int = 0
     report: Callable[[int], None] | None = None
@@ -70,8 +71,13 @@ class Measures:
         self._trajectories([quantity])
         return self._measured(quantity)
 
+    def _parts(self, quantity: Expr) -> tuple[Expr, dict[Expr, Expr]]:
+        if (key := (self.batch.scenario, quantity)) not in self.job.parts:
+            self.job.parts[key] = separate(self.model, quantity)
+        return self.job.parts[key]
+
     def _measured(self, quantity: Expr) -> Array:
-        arithmetic, calls = separate(self.model, quantity)
+        arithmetic, calls = self._parts(quantity)
         measured = {placeholder: self._call(call) for placeholder, call in calls.items()}
         (result,) = self.batch.rows([arithmetic], self.batch.values | measured)
         result[~np.isfinite(result) | self.batch.invalid] = np.nan
@@ -137,7 +143,7 @@ class Measures:
 
     def _trajectories(self, quantities: Iterable[Expr], curves: Sequence[Expr] = (), times: Any = ()) -> list[Array]:
         """One pass of the integrator serves every measure of the run, and the curves."""
-        calls = [call for quantity in quantities for call in separate(self.model, quantity)[1].values()]
+        calls = [call for quantity in quantities for call in self._parts(quantity)[1].values()]
         calls = [call for call in dict.fromkeys(calls) if call.value in _ON_A_TRAJECTORY and call not in self.known]
         moments = {call: self._shared_time(call.args[1]) for call in calls if call.value == "at"}
         calls = [call for call in calls if moments.get(call, 0.0) is not None]
@@ -211,7 +217,7 @@ class Measures:
         return np.where(runs.unfinished, np.nan, result) if runs.unfinished.any() else result
 
     def _shared_time(self, quantity: Expr) -> float | None:
-        arithmetic, calls = separate(self.model, quantity)
+        arithmetic, calls = self._parts(quantity)
         time = np.nan if calls else evaluate_each([arithmetic], self.batch.values)[0]
         return float(time) if not np.ndim(time) and self.model.time.start <= time <= self.model.time.end else None
 
