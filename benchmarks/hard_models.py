@@ -1,7 +1,4 @@
-"""Three models of each kind that is hard for a solver. Each has a parameter p and a compartment I.
-
-The kernels were tuned on the first of each kind only.
-"""
+"""Three models of each kind that is hard for a solver. Each has a parameter p and a compartment I."""
 
 import compartment as cm
 

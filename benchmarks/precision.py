@@ -17,6 +17,7 @@ from timing import PAPERS, call
 import compartment as cm
 
 TOLERANCES, ERRORS = 10.0 ** -np.arange(3, 15), 10.0 ** -np.arange(4, 13, 2)
+TICKS = [0.2, 0.5, 1, 2, 5]
 
 
 def reference(model, values):
@@ -57,9 +58,10 @@ if __name__ == "__main__":
         for label, marker, (errors, work) in zip(("compart", "heyoka"), "os", frontiers(cm.load(name)), strict=True):
             panel.loglog(errors, work, marker=marker, markersize=4, label=label)
             times.append(np.exp(np.interp(np.log(ERRORS), np.log(errors), np.log(work), left=np.nan)))
-        panel.set(title=name, xlim=(1e-3, 1e-13), ylim=(0.1, 10), yticks=[0.1, 1, 10], yticklabels=["0.1", "1", "10"])
+        panel.set(title=name, xlim=(1e-3, 1e-13), ylim=(0.2, 5))
+        panel.set_yticks(TICKS, labels=map(str, TICKS)), panel.minorticks_off()
         leads.append(times[1] / times[0])
         print(f"| `{name}` | " + " | ".join(f"{lead:.1f}" for lead in leads[-1]) + " |", flush=True)
-    print("| Geometric mean | " + " | ".join(f"{x:.1f}" for x in np.exp(np.log(leads).mean(axis=0))) + " |")
+    print("| Geometric mean | " + " | ".join(f"{x:.1f}" for x in np.exp(np.nanmean(np.log(leads), axis=0))) + " |")
     panels[0, 0].legend(), figure.supxlabel("Error at the end"), figure.supylabel("Microseconds a run")
     figure.savefig(sys.argv[1], dpi=100)

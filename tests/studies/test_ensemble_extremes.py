@@ -1,6 +1,7 @@
 """Ensembles through deep troughs, below zero, and over many orders of magnitude."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -77,3 +78,13 @@ def test_every_study_reports_negative_compartments(flow, events):
     studies = [cm.sweep(model, {"k": np.array([0.5, 2])}, "final(X)"), cm.compare(model), cm.uncertainty(model, 12)]
     studies += [cm.sensitivity(model, "final(X)"), cm.sensitivity(model, "final(X)", "prcc", samples=12)]
     assert all(codes(study.problems).count("W401") == 1 for study in studies)
+
+
+@pytest.mark.slow
+def test_a_long_chain_of_empty_stages_stays_compiled():
+    stages = [f"I{n}" for n in range(998)]
+    flows = [f"S -> I0: beta*({' + '.join(stages)})/1000", *(f"{a} -> {b}: 998/7" for a, b in pairwise([*stages, "R"]))]
+    model = build(", ".join(["S: 990, I0: 10, R: 0", *(f"{x}: 0" for x in stages[1:])]), "beta: 0.3", *flows).until(200)
+    runs = cm.ensemble(model, {"beta": (betas := np.array([0.3, 0.4, 0.5]))}, "final(S)")
+    left = runs["final(S)"]
+    assert np.log(990 / left) == pytest.approx(7 * betas * (1 - left / 1000), rel=1e-6) and not runs.implicit.any()

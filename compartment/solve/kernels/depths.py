@@ -16,6 +16,8 @@ from compartment.solve.kernels.polynomials import Polynomial
 BOTTOM = 1e-250
 # A compartment that has been at the bottom means nothing up to here, and has no known value above.
 SUNK = 1e-235
+# Far down a chain of empty stages, values below this are only the error of the steps, and their falls mean nothing.
+_UNREACHED = 1e-200
 
 
 class Depths:
@@ -59,11 +61,13 @@ class Depths:
         The new value may yet be put on an edge's level, so it counts towards the lowest only at the next step.
         """
         first, slot = code.integer("mul", state, self.layout.order + 1), code.integer("add", state, self.lows)
+        never = code.splat(math.inf)
         old, new, before = code.load(first), Polynomial(code, self.layout, first).at(step), code.load(slot)
-        depth = code.select(code.test("lt", new, old), code.lesser(before, code.intrinsic("abs", new)), before)
+        is_real = code.logic("or", code.test("gt", old, code.splat(_UNREACHED)), code.test("lt", before, never))
+        depth = code.select(code.both(is_real, code.test("lt", new, old)), code.lesser(before, code.intrinsic("abs", new)), before)
         code.store(first, new)
         code.store(slot, depth)
-        return old, code.select(code.test("ge", new, code.load(self.one)), depth, code.splat(math.inf)), depth
+        return old, code.select(code.test("ge", new, code.load(self.one)), depth, never), depth
 
     def _stop_at_the_bottom(self, code: Function) -> None:
         bottom = code.splat(BOTTOM)

@@ -38,6 +38,7 @@ MAX_STEPS = 200_000
 MAX_UNROLLED = 5000
 _SHORT_STEP_COST, _HURRIED_COST = 1000, 2000
 _COST_OF_A_CALL = 100_000_000
+_MANY_STATES = 200
 _BLOWN_UP = 1e9
 _COMPILING = threading.Lock()
 
@@ -169,7 +170,7 @@ class Integrator:
                 try:
                     method = Rosenbrock(self.kernel)
                     self.stiff = (
-                        compile_function(method.code),
+                        compile_function(method.code, hurry=method.count > _MANY_STATES),
                         Workspace(self.system, self.kernel, method.layout),
                     )
                 except TooDenseError:

@@ -95,6 +95,10 @@ class Tape:
     def _series(self, form: _Form) -> int:
         if list(form.terms.values()) == [ONE] and form.offset is ZERO:
             return next(iter(form.terms))
+        if len(terms := list(form.terms.items())) > 2 * _MAX_FLATTENED:
+            # In parts of one length, which can share their code.
+            parts = (dict(terms[first : first + _MAX_FLATTENED]) for first in range(0, len(terms), _MAX_FLATTENED))
+            return self._series(self._sum([*(_Form({self._series(_Form(x)): ONE}) for x in parts), _Form({}, form.offset)]))
         return self._record("linear", tuple(form.terms), (*form.terms.values(), form.offset))
 
     def _form_of(self, node: Expr) -> _Form:
