@@ -36,9 +36,9 @@ def confounded(
     _, singular, rows = np.linalg.svd(np.linalg.qr(gradients * ~idle / np.where(idle, 1, sizes), mode="r"))
     null = rows[(singular > _NO_EFFECT).sum() :]
     linked = np.abs(null.T @ null) > 1e-4
-    groups = []
+    groups, stepped = [], likelihood.acting_in_steps(best)
     for members in map(sorted, nx.connected_components(nx.from_numpy_array(linked))):
-        if linked[members[0], members[0]]:
+        if linked[members[0], members[0]] and members[0] not in stepped:
             elasticities = (gradients * space.values(best.point) / space.slopes(best.point))[:, members]
             names = tuple(space.names[place] for place in members)
             known = len(members) > 1 and (_product(names, elasticities) or _sum(likelihood, best, members, ends))
@@ -136,6 +136,9 @@ def two_optima(likelihood: Likelihood, best: Optimum, rival: Optimum) -> Problem
 
 def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -> Iterator[Problem]:
     best = optima[0]
+    if stepped := [likelihood.space.names[place] for place in likelihood.acting_in_steps(best)]:
+        message = f"The fit changes in jumps with {listing(stepped)}, so a better one may exist between those tried."
+        yield Problem(Code.NOT_CONVERGED, message, "The intervals, and what is said of their ends, may be wrong too.")
     if not best.converged:
         message = "The search did not converge: the likelihood was still rising when it stopped."
         yield Problem(Code.NOT_CONVERGED, message, "Estimate fewer values, or narrow their ranges.")

@@ -58,7 +58,7 @@ class Predictor:
         new = {call: self.totals[call.args[0]] for call in calls}
         new = {call: subtract(x, _before(x)) if call.value == "new" else x for call, x in new.items()}
         self.observed = tuple(substitute([s.expr for s in series], new))
-        self.estimated, self.step_limit = tuple(map(name, space.names)), _FIRST_STEP_LIMIT
+        self.estimated, self.step_limit = tuple(map(name, space.names)), _FIRST_STEP_LIMIT + 20 * len(self.times)
         self._derive()
         try:
             self.integrator, self.exact = self._integrator(self.request), True
@@ -113,9 +113,19 @@ class Predictor:
         compiled = self.integrator if is_small else self._integrator(self.request._replace(directions=()))
         while True:
             rows, endings = self._run(compiled, points, SCREEN_RTOL, self.step_limit)
-            if np.mean(endings == Ending.TOO_MANY_STEPS) <= 0.5 or self.step_limit >= MAX_STEPS:
+            if total == 1 or np.mean(endings == Ending.TOO_MANY_STEPS) <= 0.5 or not self._raise_limit():
                 return rows[..., 0], int(np.isin(endings, (Ending.TOO_MANY_STEPS, Ending.TOO_DEEP)).sum())
-            self.step_limit *= 8
+
+    def makes_room_at(self, point: Array) -> bool:
+        """Raise the limit of steps if this point is near it, since better ones may then have been given up."""
+        if not self.exact:
+            return False
+        _, endings = self._run(self.integrator, point[None], SCREEN_RTOL, self.step_limit // 4)
+        return endings[0] == Ending.TOO_MANY_STEPS and self._raise_limit()
+
+    def _raise_limit(self) -> bool:
+        before, self.step_limit = self.step_limit, min(8 * self.step_limit, MAX_STEPS)
+        return self.step_limit > before
 
     def try_at(self, points: Array) -> None:
         """Turn to central differences if most of these points need them, as where sqrt(I) meets I = 0."""

@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 _MET, _BEHIND, _ALWAYS_REFINED = 2e-3, 20, 3
 _SCREENED_VALUES = 20_000_000
-_TRIED_FIRST = 8
+_TRIED_FIRST, _POINTS_ALONG = 8, 256
 _ROUNDS, _ROUGH_ROUNDS = 12, 2
 _ROUGH_RTOL = 1e-7
 ROUGH, USUAL, FULL = Effort(1e-3, 0.05, 30), Effort(1e-5, 2e-3, 200), Effort(1e-8, 2e-4, 600)
@@ -127,6 +127,8 @@ class Likelihood:
         self.predictor.try_at(np.vstack([space.point(typical), trials]))
         space.rescale(noticed_scales(self.predictor, typical))
         optima = self._from_starts(starts, seed, threads, space.given)
+        while self.predictor.makes_room_at(optima[0].point):
+            optima = self._from_starts(starts, seed, threads, space.values(optima[0].point))
         best = space.values(optima[0].point)
         # Below its scale a value is searched coarsely, and the data may notice more of it at the fit than they did.
         if (coarse := np.abs(best) < space.scale).any():
@@ -134,6 +136,22 @@ class Likelihood:
             if (scales < space.scale / 100).any():
                 space.rescale(np.minimum(scales, space.scale))
                 optima = self._from_starts(starts, seed, threads, best)
+        return self._across_steps(optima)
+
+    def acting_in_steps(self, optimum: Optimum) -> list[int]:
+        """The coordinates that have no gradient and yet an effect, as a level has that is only read once a week."""
+        found = []
+        for place in np.flatnonzero(~optimum.jacobian.any(axis=0)).tolist():
+            means, _ = self.predictor.screen(_along(optimum.point, place), 1, 1)
+            found += [place] * bool((np.abs(means - optimum.means) > 1e-3 * np.abs(optimum.means).max()).any())
+        return found
+
+    def _across_steps(self, optima: list[Optimum]) -> list[Optimum]:
+        """No descent moves such a value, so its whole range is tried."""
+        for place in self.acting_in_steps(optima[0]):
+            tasks = [self.refine(point, effort=ROUGH) for point in _along(optima[0].point, place)]
+            rough = sorted(filter(None, self.together(tasks, rtol=_ROUGH_RTOL)), key=lambda optimum: optimum.cost)
+            optima = sorted([*optima, *self._finished(rough)], key=lambda optimum: optimum.cost)
         return optima
 
     def _from_starts(self, starts: int, seed: int, threads: int | None, guess: Array) -> list[Optimum]:
@@ -167,6 +185,10 @@ class Likelihood:
             refined = self.together([self.refine(x.point, x.spreads, effort=FULL) for x in distinct], report)
         ends = dict(zip(distinct, refined, strict=True))
         return sorted((ends[leader] or leader for leader in leaders.values()), key=lambda optimum: optimum.cost)
+
+
+def _along(point: Array, place: int) -> Array:
+    return np.where(np.arange(len(point)) == place, np.linspace(0, 1, _POINTS_ALONG)[:, None], point)
 
 
 def _apart(points: Array, count: int) -> list[Array]:

@@ -94,7 +94,11 @@ class Trajectory(Solution):
         """The time and height of the maximum, located where the exact slope changes sign."""
         edges, points = self._panels([expr])
         # Just before each edge too, where a jump may be about to take the value down.
-        times = np.unique([*edges, *points.ravel(), *np.nextafter(edges[1:], -np.inf)])
+        # A crossing ends just past its level, so the last moment before one is a little earlier still.
+        crossings = [stretch.start - 1e-11 * (self.end - self.start) for stretch in self.stretches if self.conditions]
+        times = np.unique(
+            [*edges, *points.ravel(), *np.nextafter(edges[1:], -np.inf), *np.maximum(crossings, self.start)]
+        )
         (heights,), (slopes,) = self.sample([expr], times), self.sample([expr], times, slopes=True)
         if np.isnan(heights).any():
             return np.nan, np.nan

@@ -81,3 +81,29 @@ def test_a_hopeless_point_is_given_up():
     predictor = predictor_of(build("X: 3, Y: 2", "w: 1", "-> X: w*(Y - 2)", "-> Y: w*(2 - X)", fit=fit))
     means, _ = predictor(np.array([[0.0], [1.0]]))
     assert means[0] == pytest.approx(2 + np.cos(np.arange(4, 61, 4))) and np.isnan(means[1]).all()
+
+
+@pytest.mark.slow
+def test_the_limit_of_steps_makes_room_for_a_fit_that_needs_them():
+    """Z tells w, and the swings of X and Y only make the runs at large w long."""
+    fit = "{estimate: {w: [0.001, 1000]}, observe: {y: {model: Z}}}"
+    model = build("X: 3, Y: 2, Z: 0", "w: 1", "-> X: w*(Y - 2)", "-> Y: w*(2 - X)", "-> Z: w", fit=fit)
+    days = np.arange(4, 61, 4)
+    found = cm.fit(model, pd.DataFrame({"t": days, "y": 700 * days + np.cos(days)}), starts=2)
+    assert found.estimates["w"] == pytest.approx(700, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_level_that_is_read_weekly_is_not_said_to_have_no_effect():
+    fit = "{estimate: {beta: [0.1, 1], c: [100, 10000]}, observe: {y: {model: new(ill), noise: poisson}}}"
+    flows = ("S -> I: {rate: beta*(1 - 0.7*lock)*I/1e5, name: ill}", "I ->: 0.1")
+    events = "[{every: 7, set: {lock: I > c}}]"
+    model = build("S: 1e5, I: 10", "beta: 0.25, c: 1200, lock: 0", *flows, events=events, fit=fit, time="{end: 150}")
+    days = np.arange(151)
+    cases = np.random.default_rng(0).poisson(np.diff(cm.ensemble(model, {}, "total(ill)", times=days)["total(ill)"][0]))
+    found = cm.fit(model.with_values({"beta": 0.5, "c": 200}), pd.DataFrame({"t": days[1:], "y": cases}))
+    said = " ".join(problem.message for problem in found.problems)
+    assert "in jumps" in said and "no effect" not in said
+    # Descents alone end at -635. The truth, at -559, is not reached, and the warning says that it may not be.
+    assert found.log_likelihood > -570
+    assert found.intervals["c"][0] < 1200 < found.intervals["c"][1]

@@ -81,3 +81,20 @@ def test_events_on_one_day_fire_in_the_order_written():
     events = "[{at: 10, set: {X: 2*X}}, {every: 10, set: {X: X + 1}}]"
     model = build("X: 1", "k: 0", "X ->: k", events=events).until(15)
     assert cm.measure(model, "final(X)") == cm.ensemble(model, {}, "final(X)")["final(X)"][0] == 3
+
+
+def test_comparisons_and_peaks_on_an_edge_that_holds_the_run():
+    """X rises to 5, where a flow of 4 that is on a quarter of the time holds it."""
+    flows = ("-> X: 1", "X ->: {flux: 'where(X > 5, 4, 0)'}", "-> Y: {flux: 'where(X > 5, 0, X)', name: fed}")
+    model = build("X: 0, Y: 0", "", *flows).until(13)
+    expected = {"total(X > 5)": 2, "total(X >= 5)": 8, "total(X < 5)": 5, "total(X <= 5)": 13, "peak(fed)": 5}
+    runs = cm.ensemble(model, {}, list(expected))
+    assert {x: runs[x][0] for x in runs} == pytest.approx(expected) and not runs.implicit.any()
+    assert {x: cm.measure(model, x) for x in runs} == pytest.approx(expected)
+
+
+def test_a_power_of_a_drug_that_is_not_yet_given():
+    model = build("C: 0, X: 0", "h: 2", "C ->: 1", "-> X: C^h", events="[{at: 1, set: {C: 3}}]").until(40)
+    powers = np.array([1, 1.5, 2])
+    runs = cm.ensemble(model, {"h": powers}, "final(X)")
+    assert runs["final(X)"] == pytest.approx(3**powers / powers) and not runs.implicit.any()

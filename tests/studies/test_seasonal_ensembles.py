@@ -54,3 +54,9 @@ def test_all_runs_are_solved_together(kind, monkeypatch):
 def test_runs_with_their_own_periods_or_no_infection_go_alone(monkeypatch):
     assert compared(people("p*(1 + cos(a*t)/2)"), {"a": [0.02, 0.05]}, monkeypatch) == 2
     assert compared(MODELS["cosine"](), {"p": [0, 0.2, 0.3]}, monkeypatch) == 1
+
+
+def test_r0_is_zero_where_the_vectors_cannot_persist():
+    model = vectors("0.3*a*(X + Y)*(1 - (X + Y)/(4e4*(2 + sin(2*pi*t/365))))")
+    found = cm.ensemble(model, {"a": [0.2, 0.9, 1]}, "R0")["R0"]
+    assert found[0] == 0 and (found[1:] > 1).all()

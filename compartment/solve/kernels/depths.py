@@ -64,7 +64,9 @@ class Depths:
         never = code.splat(math.inf)
         old, new, before = code.load(first), Polynomial(code, self.layout, first).at(step), code.load(slot)
         is_real = code.logic("or", code.test("gt", old, code.splat(_UNREACHED)), code.test("lt", before, never))
-        depth = code.select(code.both(is_real, code.test("lt", new, old)), code.lesser(before, code.intrinsic("abs", new)), before)
+        depth = code.select(
+            code.both(is_real, code.test("lt", new, old)), code.lesser(before, code.intrinsic("abs", new)), before
+        )
         code.store(first, new)
         code.store(slot, depth)
         return old, code.select(code.test("ge", new, code.load(self.one)), depth, never), depth

@@ -47,13 +47,16 @@ def with_holds(
 
     Where that has no formula, they are as they were. A run that slides then makes no progress, and is given up.
     """
-    roots, tests = [*slopes.values(), *others], _tests_that_can_hold(slopes, others, edges)
+    roots, tests = [*slopes.values(), *others], _tests_that_can_hold(slopes, edges)
     if not tests:
-        return roots[: len(slopes)], list(others), []
+        return list(slopes.values()), list(others), []
     # Exactly on an edge, its first test says which side counts.
     is_above: dict[int, Expr] = {}
     for test, edge in tests.items():
         is_above.setdefault(edge, operation("gt" if test.op in ("gt", "le") else "ge", *test.args))
+    # A comparison that no rate holds is read as written, and its two sides are equal while the run slides.
+    held = {side(edge): where(sliding(edge), ZERO, side(edge)) for edge in is_above}
+    roots = substitute(roots, held | {test: test for test in tests})
     edge_of = {share(edge): edge for edge in is_above}
 
     def mix(weight: Expr, above: Expr, below: Expr) -> Expr:
@@ -63,7 +66,7 @@ def with_holds(
     try:
         mixed = Mixture(list(tests), [Side(edge, 1, 0) for edge in tests.values()], mix)(roots)
     except TangledError:
-        return roots[: len(slopes)], list(others), []
+        return list(slopes.values()), list(others), []
     direction = {**dict(zip(slopes, mixed, strict=False)), TIME: ONE}
     speeds = directional([edges[edge].gap for edge in is_above], direction)
     holds = _solved(dict(zip(is_above, speeds, strict=True)), is_above)
@@ -75,12 +78,12 @@ def with_holds(
     return list(pinned.values()), mixed[len(slopes) :], holds
 
 
-def _tests_that_can_hold(slopes: Mapping[Expr, Expr], others: Sequence[Expr], edges: Sequence[Edge]) -> dict[Expr, int]:
+def _tests_that_can_hold(slopes: Mapping[Expr, Expr], edges: Sequence[Edge]) -> dict[Expr, int]:
     """Each with its edge. An edge can hold a run only if its own side changes the speed of its gap."""
     jumping = {side(place): place for place, edge in enumerate(edges) if edge.jumps}
     speeds = directional([edges[place].gap for place in jumping.values()], slopes) if jumping else []
     acting = {own for own, speed in zip(jumping, speeds, strict=True) if own in walk([speed])}
-    nodes = walk([*slopes.values(), *others]) if acting else []
+    nodes = walk(slopes.values()) if acting else []
     return {x: jumping[x.args[0]] for x in nodes if x.op in ("lt", "le", "gt", "ge") and x.args[0] in acting}
 
 

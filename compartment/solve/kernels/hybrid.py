@@ -94,8 +94,9 @@ def hybrid_of(system: System, rules: Sequence[Rule], request: Request) -> Hybrid
     edges = [Edge(next(frozen), next(frozen), next(frozen), edge.jumps) for edge in sides.edges]
     if not dependents(conditions, [*states, TIME]).isdisjoint(conditions):
         raise NotSmoothError
-    slopes = dict(zip([*states, *map(integral, range(len(integrands)))], [*derivatives, *integrands], strict=True))
-    derivatives, watched, holds = with_holds(slopes, [*maxima, *recorded], edges)
+    slopes = dict(zip(states, derivatives, strict=True))
+    derivatives, others, holds = with_holds(slopes, [*integrands, *maxima, *recorded], edges)
+    derivatives, watched = [*derivatives, *others[: len(integrands)]], others[len(integrands) :]
     # What is watched is integrated too, so that the choice of the step takes it into account.
     followed = [*watched, *(x for edge in edges for x in edge[:2]), *(hold.share for hold in holds)]
     derivatives += [x for x in dict.fromkeys(followed) if not is_affine([x], [*states, TIME])]

@@ -110,7 +110,7 @@ def _leading(operation: Operation, numbers: Arithmetic) -> Any:
             return numbers.apply("where", numbers.constant(constants[0]), *values)
         case "choice":
             return _chosen(args, numbers, 0)
-        case "pow":
+        case "pow" | "pow_or_zero":
             return numbers.apply("pow", values[0], numbers.constant(constants[0]))
         case "small":
             (plain, x), (limit, second, third) = values, map(numbers.constant, constants)
@@ -156,4 +156,9 @@ def _higher(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> Any:
         case "cos":
             return numbers.apply("neg", chain(*args))
     raised = numbers.apply("add", numbers.constant(constants[0]), numbers.number(1))
-    return quotient(numbers.apply("mul", raised, chain(args[0], own)), numbers.convolve(args[0], own, k, 1), args[0])
+    value = quotient(numbers.apply("mul", raised, chain(args[0], own)), numbers.convolve(args[0], own, k, 1), args[0])
+    if kind == "pow":
+        return value
+    # A base that leaves zero has no value from its first term on, as it should.
+    stirs = numbers.apply("or", numbers.get(args[0], 0), numbers.get(args[0], k))
+    return numbers.apply("where", stirs, value, numbers.number(0))

@@ -44,6 +44,7 @@ class Tape:
     """The first series are the states. Whatever holds neither a state nor the time is a constant.
 
     If the equations ``are_smooth``, a choice by x > 0 is between two forms of one function, and is made at order 0.
+    A power of a series that is zero throughout is then zero too.
     """
 
     def __init__(
@@ -98,7 +99,9 @@ class Tape:
         if len(terms := list(form.terms.items())) > 2 * _MAX_FLATTENED:
             # In parts of one length, which can share their code.
             parts = (dict(terms[first : first + _MAX_FLATTENED]) for first in range(0, len(terms), _MAX_FLATTENED))
-            return self._series(self._sum([*(_Form({self._series(_Form(x)): ONE}) for x in parts), _Form({}, form.offset)]))
+            return self._series(
+                self._sum([*(_Form({self._series(_Form(x)): ONE}) for x in parts), _Form({}, form.offset)])
+            )
         return self._record("linear", tuple(form.terms), (*form.terms.values(), form.offset))
 
     def _form_of(self, node: Expr) -> _Form:
@@ -183,4 +186,4 @@ class Tape:
             for _ in range(int(exponent.value) - 1):
                 result = self._record("mul", (argument, result))
             return _Form({result: ONE})
-        return _Form({self._record("pow", (argument,), (exponent,)): ONE})
+        return _Form({self._record("pow_or_zero" if self._are_smooth else "pow", (argument,), (exponent,)): ONE})

@@ -8,6 +8,7 @@ Biology 60, 1123-1148.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -169,4 +170,5 @@ def _root(F: Array, V: Array, grid: Grid, guess: float, coarser: float) -> float
             return low if low == high else brentq(growth, low, high, xtol=1e-300, rtol=1e-12)
         low, high = low / (1 + step * (below < 0)), high * (1 + step * (above > 0))
         step = min(10 * step, 0.5)
-    return np.nan
+    # New infections that lead to no others, as where the vectors have died out, make nothing grow at any divisor.
+    return 0.0 if growth(low) < 0 and math.isclose(growth(low), growth(high), rel_tol=1e-6) else np.nan
