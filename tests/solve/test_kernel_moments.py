@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import build, codes, sir
+from scipy import special
 from switching import check, switching_model
 
 import compartment as cm
@@ -98,3 +99,13 @@ def test_a_power_of_a_drug_that_is_not_yet_given():
     powers = np.array([1, 1.5, 2])
     runs = cm.ensemble(model, {"h": powers}, "final(X)")
     assert runs["final(X)"] == pytest.approx(3**powers / powers) and not runs.implicit.any()
+
+
+def test_powers_of_what_leaves_zero():
+    """C = exp(-s) - exp(-2s) from the dose on, and its integral to a power is a beta function."""
+    flows = ("G -> C: 1", "G ->: 1", "C ->: 1", "-> X: C^h", "-> Y: (t/40)^h")
+    model = build("G: 0, C: 0, X: 0, Y: 0", "h: 2", *flows, events="[{at: 1, set: {G: 1}}]").until(40)
+    powers = np.array([1, 1.5, 2, 3.7])
+    runs = cm.ensemble(model, {"h": powers}, ["final(X)", "final(Y)"])
+    assert runs["final(X)"] == pytest.approx(special.beta(powers, powers + 1)) and not runs.implicit.any()
+    assert runs["final(Y)"] == pytest.approx(40 / (powers + 1))

@@ -119,7 +119,7 @@ def test_a_stiff_run_stays_compiled_beside_one_that_is_not():
 
 @pytest.mark.parametrize(
     ("flow", "reason"),
-    [("I -> R: {flux: floor(I/50)}", "floor or mod"), ("I -> R: {flux: t^1.5/100}", "no Taylor series")],
+    [("I -> R: {flux: floor(I/50)}", "floor or mod"), ("I -> R: {flux: sqrt(R)/100}", "no value or slope")],
 )
 def test_runs_that_go_to_scipy_are_counted_with_the_reason(flow, reason):
     result = assert_matches_single_runs(sir(flow).until(20), {"beta": [0.4, 0.5]}, ["at(I, 20)"])

@@ -128,20 +128,27 @@ class Kernel:
     def _choose_step(self, active: str, log_tolerance: str) -> str:
         """Leave the polynomials, and the longest step that they allow. Gives the lanes of the stiff method."""
         code, stiffness = self.code, self.stiffness
-        implicit = code.both(active, code.is_set(stiffness.implicit))
-        explicit = code.both(active, code.opposite(implicit))
+        explicit = code.both(active, code.opposite(code.is_set(stiffness.implicit)))
+        left = code.arithmetic("fsub", code.spread("%end"), code.load(self.layout.time))
         with code.when(code.any(explicit)):
             code.call(self.jet, "%work")
             step = self.step_rule.longest(code, log_tolerance)
             code.store(self.step, code.intrinsic("min", step, code.spread("%max_step")))
-        with code.when(code.any(implicit)):
+            with code.when(code.any(singular := code.both(explicit, self.step_rule.found_no_series(code)))):
+                stiffness.force(code, singular, left)
+        implicit = code.both(active, code.is_set(stiffness.implicit))
+        with code.when(code.any(code.both(implicit, self._can_switch()))):
             code.call_at("%stiff", work="ptr", rtol="double", max_step="double")
-        step, left = code.load(self.step), code.arithmetic("fsub", code.spread("%end"), code.load(self.layout.time))
+        step = code.load(self.step)
         far_to_go = code.test("gt", left, code.arithmetic("fmul", step, code.spread("%worth")))
         is_free = code.test("lt", step, code.spread("%max_step"))
-        with code.when(code.any(slow := code.both(explicit, far_to_go, is_free))):
+        with code.when(code.any(slow := code.both(active, code.opposite(implicit), far_to_go, is_free))):
             stiffness.look(code, self.step_rule, step, slow, code.spread("%quiet"))
         return implicit
+
+    def _can_switch(self) -> str:
+        code = self.code
+        return code.test("gt", code.spread(code.as_real(code.do("icmp ne ptr %stiff, null"), "i1")), code.splat(0))
 
     def _watch_peaks(self, step: str) -> None:
         if self.peaks:
@@ -193,12 +200,14 @@ class Kernel:
         steps = code.arithmetic("fadd", code.load(places[STEPS]), code.splat(1))
         code.store(places[STEPS], steps)
         code.store(self.layout.time, then)
-        can_switch = code.spread(code.as_real(code.do("icmp ne ptr %stiff, null"), "i1"))
+        stiffness, is_finite = self.stiffness, code.test("lt", code.load(largest), code.splat(_TOO_LARGE))
+        is_served = code.logic("or", self._can_switch(), code.opposite(code.is_set(stiffness.implicit)))
+        # Where a run fails in several ways, the last counts.
         needs = {
-            Ending.WANTS_STIFF_METHOD: code.test("le", code.load(self.stiffness.implicit), can_switch),
-            Ending.NO_SERIES: code.both(moved, code.test("lt", code.load(largest), code.splat(_TOO_LARGE))),
+            Ending.NO_SERIES: code.both(moved, is_finite, stiffness.has_tries_left(code)),
             Ending.TOO_DEEP: known,
             Ending.TOO_MANY_STEPS: code.test("le", steps, code.spread("%budget")),
+            Ending.WANTS_STIFF_METHOD: is_served,
         }
         sound = code.both(active, *needs.values())
         listed = code.both(sound, arrives, code.test("ge", then, code.load(lanes.listed)))

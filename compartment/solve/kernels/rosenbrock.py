@@ -70,6 +70,7 @@ class Rosenbrock:
         paying = code.arithmetic(
             "fdiv", code.splat(self.relative_cost * stable_reach(self.layout.order)), self._linearise()
         )
+        paying = code.select(code.is_set(kernel.stiffness.forced), code.splat(0), paying)
         wanted = code.intrinsic("max", code.load(kernel.stiffness.trial), paying)
         room = code.intrinsic("min", code.arithmetic("fsub", code.load(kernel.stop), now), code.spread("%max_step"))
         step = code.intrinsic("min", wanted, room)
@@ -206,5 +207,7 @@ class Rosenbrock:
         code.store_where(lanes, stiffness.trial, trial)
         pays_well = code.both(lanes, accepted, code.test("gt", step, code.arithmetic("fadd", paying, paying)))
         code.store_where(pays_well, stiffness.patience, code.splat(FIRST_WAIT))
+        tries = code.select(accepted, code.splat(0), code.operation("add", code.load(stiffness.forced), code.splat(1)))
+        code.store_where(code.both(lanes, code.is_set(stiffness.forced)), stiffness.forced, tries)
         pays = code.test("ge", trial, paying)
         code.store_where(code.both(lanes, code.opposite(pays)), stiffness.implicit, code.splat(0))

@@ -18,6 +18,7 @@ from compartment.solve.kernels.layout import Layout
 
 _BITS_OF_ONE = 1023 << 52
 _DOUBLING = 1 << 20
+_NO_SERIES = 900 << 52
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class StepRule:
         rounded = code.do(f"fptosi {code.real} {biased} to {short}")
         bits = code.do(f"shl {whole} {code.do(f'zext {short} {rounded} to {whole}')}, splat (i64 32)")
         return code.do(f"bitcast {whole} {bits} to {code.real}")
+
+    def found_no_series(self, code: Function) -> str:
+        """Right after ``longest``: the lanes in which a last term is infinite or has no value, or as good as."""
+        return code.do(f"icmp sgt {code.whole} {code.load(self.scratch, code.whole)}, splat (i64 {_NO_SERIES})")
 
     def _find_largest_ratios(self, code: Function) -> None:
         whole, slots = code.whole, (self.scratch, self.scratch + 1, self.largest)

@@ -18,6 +18,8 @@ from compartment.solve.kernels.step_rule import StepRule
 FIRST_WAIT = 6
 _LONGEST_WAIT = 500
 _TERM = 6
+# Of the time that is left. Each try is up to five times shorter than the last.
+_FORCED_STEP, _MAX_TRIES = 1e-5, 12
 
 
 def stable_reach(order: int) -> float:
@@ -33,12 +35,25 @@ def quiet_level(order: int, rtol: float) -> float:
 
 
 class Stiffness:
-    """Slots: whether a run is ``implicit``, its ``trial`` step, and the steps that it must ``wait`` to be looked at."""
+    """Slots: whether a run is ``implicit``, its ``trial`` step, and the steps that it must ``wait`` to be looked at.
+
+    ``forced`` counts the tries of a run that has no Taylor series where it stands, until a step is accepted.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.implicit, self.trial, self.wait, self.patience, self.term = (layout.reserve() for _ in range(5))
-        self.starts = {self.implicit: 0.0, self.wait: 2.0 * FIRST_WAIT, self.patience: float(FIRST_WAIT)}
+        self.forced = layout.reserve()
+        self.starts = {self.implicit: 0.0, self.forced: 0.0, self.wait: 2.0 * FIRST_WAIT, self.patience: FIRST_WAIT}
+
+    def force(self, code: Function, lanes: str, left: str) -> None:
+        """The stiff method needs first derivatives only, so it can take a run off a point such as C = 0 in C^h."""
+        trial = code.arithmetic("fmul", left, code.splat(_FORCED_STEP))
+        for slot, value in ((self.implicit, code.splat(1)), (self.forced, code.splat(1)), (self.trial, trial)):
+            code.store_where(lanes, slot, value)
+
+    def has_tries_left(self, code: Function) -> str:
+        return code.test("le", code.load(self.forced), code.splat(_MAX_TRIES))
 
     def look(self, code: Function, rule: StepRule, step: str, lanes: str, level: str) -> None:
         """After a Taylor step has been chosen, make implicit those of the ``lanes`` that seem stiff."""

@@ -156,9 +156,10 @@ def _higher(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> Any:
         case "cos":
             return numbers.apply("neg", chain(*args))
     raised = numbers.apply("add", numbers.constant(constants[0]), numbers.number(1))
-    value = quotient(numbers.apply("mul", raised, chain(args[0], own)), numbers.convolve(args[0], own, k, 1), args[0])
+    known = numbers.convolve(args[0], own, k, 1)
+    value = quotient(numbers.apply("mul", raised, chain(args[0], own)), known, args[0])
     if kind == "pow":
         return value
-    # A base that leaves zero has no value from its first term on, as it should.
-    stirs = numbers.apply("or", numbers.get(args[0], 0), numbers.get(args[0], k))
+    # Once the base has left zero, a term has no value, and through ``known`` neither has any later one.
+    stirs = numbers.apply("or", numbers.apply("or", numbers.get(args[0], 0), numbers.get(args[0], k)), known)
     return numbers.apply("where", stirs, value, numbers.number(0))

@@ -30,7 +30,7 @@ _ENDINGS = {
 }
 _REASONS = {
     UNSUPPORTED: "floor or mod is applied to something that the run changes, or an event waits for an exact equality",
-    _NO_SERIES: "a rate has no Taylor series somewhere, as I^p has none where I leaves 0, or conditions are entangled",
+    _NO_SERIES: "a rate has no value or slope somewhere, as sqrt(I) has none at I = 0, or conditions are entangled",
     _TOO_MANY_STEPS: f"a run needs over {MAX_STEPS:,} steps, or a condition keeps flipping or has no value",
     _TOO_DEEP: "a compartment falls further than ordinary numbers can follow",
 }
