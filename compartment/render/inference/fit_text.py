@@ -26,7 +26,9 @@ def body(fit: Fit) -> Iterator[Block]:
         sides = [side for side, is_open in zip(("below", "above"), fit.open[key], strict=True) if is_open]
         remark = f"limited {' and '.join(sides)} by the ranges, not the data" if sides else ""
         numbers = (fit.estimates.get(key, fit.R0 or 0.0), low, high)
-        rows.append([name(key) if key in fit.estimates else "R0", *(float(f"{x:.5g}") for x in numbers), remark])
+        # A date such as 2020.34 needs more digits to differ from the ends of its interval.
+        shown = (float(f"{x:.{7 if high - low < 1e-3 * abs(high) else 5}g}") for x in numbers)
+        rows.append([name(key) if key in fit.estimates else "R0", *shown, remark])
     yield without_empty_columns(["", "Estimate", "95 % from", "to", ""], rows)
     for (key, series), own in zip(fit.series.items(), fit.likelihood.predictor.series, strict=True):
         noise = {"normal": "normal", "poisson": "Poisson"}.get(series.noise, "negative-binomial") + " noise"
