@@ -84,6 +84,8 @@ class Profiles:
                 ends |= zip(due, self.likelihood.together([self._walk(*x) for x in due], report, rtol), strict=True)
                 # One walk may have met a point within the cut that lies past another's end.
                 due = [(path, way) for (path, way), end in ends.items() if self._is_passed(path, way, end)]
+                if not due:
+                    break
         return [(ends[path, -1], ends[path, 1]) for path in paths]
 
     def _farthest(self, function: Function, way: int) -> Optimum:

@@ -46,16 +46,24 @@ def margin(edge: int) -> Expr:
     return name(f" edge margin {edge}")
 
 
+def straight_level(gap: Expr, states: Sequence[Expr]) -> tuple[Expr, Expr] | None:
+    """The compartment and its value at the edge, if the gap is a straight line in that one alone."""
+    nodes = set(walk([gap]))
+    used = [state for state in states if state in nodes]
+    if len(used) != 1 or TIME in nodes or not is_affine([gap], used):
+        return None
+    (at_zero,) = substitute([gap], {used[0]: ZERO})
+    return used[0], negate(divide(at_zero, derivative(gap, used[0])))
+
+
 @lru_cache(maxsize=1024)
 def level_of(test: Expr, states: tuple[Expr, ...]) -> tuple[Expr, Expr] | None:
     """The compartment and its value, if the edge is a level of one, as in I > 100 or S/N > 0."""
     gap = gap_of(test)
+    if level := straight_level(gap, states):
+        return level
     nodes = set(walk([gap]))
-    used = [state for state in states if state in nodes]
-    at_zero = {state: substitute([gap], {state: ZERO})[0] for state in used}
-    if len(used) == 1 and TIME not in nodes and is_affine([gap], used):
-        return used[0], negate(divide(at_zero[used[0]], derivative(gap, used[0])))
-    emptied = [state for state in used if at_zero[state] is ZERO]
+    emptied = [state for state in states if state in nodes and substitute([gap], {state: ZERO})[0] is ZERO]
     return (emptied[0], ZERO) if len(emptied) == 1 else None
 
 

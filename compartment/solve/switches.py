@@ -78,7 +78,7 @@ def switch_times(signals: Sequence[Expr], values: Values, start: float, end: flo
     found = sorted(time for signal in signals for time in _changes(signal, values, start, end, width))
     times = [start]
     for time in found:
-        if time - times[-1] > 4 * width and end - time > 4 * width:
+        if min(time - times[-1], end - time) > least_gap(start, end):
             times.append(time)
     return times[1:]
 

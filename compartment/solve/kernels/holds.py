@@ -9,11 +9,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from compartment.expression.algebra import divide, negate, substitute, subtract, where
-from compartment.expression.calculus import derivative, directional, is_affine
+from compartment.expression.algebra import divide, substitute, subtract, where
+from compartment.expression.calculus import directional
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, operation, walk
 from compartment.solve.kernels.sides import Edge, side
-from compartment.solve.sliding import Mixture, Side, TangledError, share, weighted
+from compartment.solve.sliding import Mixture, Side, TangledError, share, straight_level, weighted
 
 UNDEFINED = operation("mul", ZERO, operation("inv", ZERO))
 
@@ -29,15 +29,6 @@ class Hold(NamedTuple):
 
 def sliding(edge: int) -> Expr:
     return name(f" sliding {edge}")
-
-
-def level_of(edge: Edge, states: Sequence[Expr]) -> tuple[Expr, Expr] | None:
-    """The compartment and its value, if the edge is a level of one."""
-    used = [leaf for leaf in walk([edge.gap]) if leaf is TIME or leaf in states]
-    if len(used) != 1 or used[0] is TIME or not is_affine([edge.gap], used):
-        return None
-    (at_zero,) = substitute([edge.gap], {used[0]: ZERO})
-    return used[0], negate(divide(at_zero, derivative(edge.gap, used[0])))
 
 
 def with_holds(
@@ -73,7 +64,7 @@ def with_holds(
     mixed = substitute(mixed, {share(hold.edge): hold.share for hold in holds})
     pinned = dict(zip(slopes, mixed, strict=False))
     for hold in holds:
-        if level := level_of(edges[hold.edge], list(slopes)):
+        if level := straight_level(edges[hold.edge].gap, list(slopes)):
             pinned[level[0]] = where(sliding(hold.edge), ZERO, pinned[level[0]])
     return list(pinned.values()), mixed[len(slopes) :], holds
 

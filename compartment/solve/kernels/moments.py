@@ -18,11 +18,11 @@ from compartment.expression.tree import ONE, TIME, ZERO, Expr, dependents, name,
 from compartment.model.triggers import MAX_FIRINGS
 from compartment.solve.functions import CLOCK
 from compartment.solve.kernels.formulas import Program
-from compartment.solve.kernels.holds import UNDEFINED, Hold, level_of, sliding
+from compartment.solve.kernels.holds import UNDEFINED, Hold, sliding
 from compartment.solve.kernels.hybrid import Hybrid
 from compartment.solve.kernels.sides import side
 from compartment.solve.kernels.variations import Variation
-from compartment.solve.sliding import SLACK
+from compartment.solve.sliding import SLACK, straight_level
 
 NEVER = operation("inv", ZERO)
 # The same throughout a run: its end, the least time that tells two switches apart, and the tolerance.
@@ -101,7 +101,7 @@ class Moments:
         self._shift_sensitivities(program, ONE)
         for place, edge in enumerate(self.hybrid.edges):
             # Rounding would leave an emptied compartment just below zero.
-            if level := level_of(edge, self.compartments):
+            if level := straight_level(edge.gap, self.compartments):
                 state, value = level
                 program.assign({state: value, low(state): where(value, low(state), NEVER)}, crossed(place))
         program.assign({_last_gap(place): gap for place, gap in enumerate(self.gaps)})

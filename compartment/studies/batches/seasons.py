@@ -21,7 +21,6 @@ from compartment.expression.tree import KINKS, TIME, ZERO, Expr, dependents, nam
 from compartment.model.model import Model
 from compartment.model.system import System
 from compartment.model.triggers import changing
-from compartment.solve.conservation import conservation_laws
 from compartment.solve.functions import Matrix
 from compartment.solve.kernels.driver import integrator
 from compartment.solve.kernels.hybrid import Request, Rule
@@ -30,6 +29,7 @@ from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.steady import Solved, eigenvalues_of_each, solve_each, thresholds_at
 from compartment.theory.r0.next_generation import linearise
 from compartment.theory.r0.numeric import NumericR0
+from compartment.theory.r0.seasons.disease_free_cycle import laws_of_cycle
 from compartment.theory.r0.seasons.periods import REPEATING
 from compartment.theory.r0.seasons.threshold import cycle_plan
 
@@ -105,8 +105,7 @@ class Cycles:
         batch, system = self.batch, self.system
         infected = list(map(name, self.model.infected))
         slopes = substitute([system.derivatives[place] for place in self.places], dict.fromkeys(infected, ZERO))
-        moment = self.span.start + 0.2371 * self.pulses.period
-        laws = conservation_laws(slopes, self.states, self.model.values(np.nan_to_num(self.known), moment))
+        laws = laws_of_cycle(self.pulses, slopes, self.states, np.nan_to_num(self.known))
         formulas = self.guide.disease_free.uninfected.start_formulas({c: name(c) for c in system.compartments})
         state = start = batch.rows(list(formulas.values()))[self.places]
 

@@ -12,7 +12,7 @@ from compartment.expression.algebra import substitute
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import TIME, ZERO, Expr, name, number, walk
 from compartment.problems import Code, NoAnswerError
-from compartment.solve.conservation import conservation_laws
+from compartment.solve.conservation import Laws, conservation_laws
 from compartment.solve.functions import jacobian_matrix
 from compartment.solve.simulation import solve
 from compartment.solve.steady import spectral_radius
@@ -46,6 +46,12 @@ def grid_along(pulses: Pulses, cycle: Cycle, states: Sequence[Expr], count: int)
     return Grid(edges_of(pulses, count), slopes)
 
 
+def laws_of_cycle(pulses: Pulses, derivatives: Sequence[Expr], states: Sequence[Expr], state: Array) -> Laws:
+    """What the flows conserve, judged at a phase at which no season is likely to be zero or at its mean."""
+    model = pulses.between
+    return conservation_laws(derivatives, states, model.values(state, model.time.start + 0.2371 * pulses.period))
+
+
 def disease_free_cycle(pulses: Pulses, mean: Array) -> Cycle:
     """The state that one period maps to itself, by Newton's method from the averaged model's equilibrium."""
     model, system, state = pulses.between, pulses.between.system, np.nan_to_num(mean)
@@ -57,7 +63,7 @@ def disease_free_cycle(pulses: Pulses, mean: Array) -> Cycle:
         # The seasons and the pulses act on infection alone.
         return lambda times: np.repeat(state[:, None], len(times), axis=1)
     derivatives = tuple(substitute([system.derivatives[i] for i in places], zeros))
-    laws = conservation_laws(derivatives, states, model.values(state, model.time.start + 0.2371 * pulses.period))
+    laws = laws_of_cycle(pulses, derivatives, states, state)
     for _ in range(_MAX_ITERATIONS):
         cycle, final = _one_period(pulses, state)
         gap = (final - state)[places]
