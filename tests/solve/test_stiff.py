@@ -105,3 +105,10 @@ def test_the_factorisation_solves_any_pattern(size, density, seed):
     work = np.repeat([*side, *(matrix[place] for place in elimination.entries)], 2)
     compile_function(code, hurry=True)(work.ctypes.data_as(ctypes.c_void_p))
     assert work[: 2 * size : 2] == pytest.approx(np.linalg.solve(matrix, side), abs=1e-12)
+
+
+def test_a_dense_model_with_no_series_at_its_start_goes_to_scipy(monkeypatch):
+    monkeypatch.setattr(sparse_lu, "MAX_UPDATES", 0)
+    model = build("X: 3, Y: 0, Z: 0", "k: 1", "X -> Y: k", "Y -> X: 2*k", "-> Z: t^1.5").until(4)
+    runs = cm.ensemble(model, {}, "final(Z)")
+    assert runs["final(Z)"] == pytest.approx([12.8]) and runs.implicit.all() and runs.problems[0].code == "W607"

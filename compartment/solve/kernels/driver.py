@@ -148,7 +148,7 @@ class Integrator:
         self.function(*arguments)
         while np.isfinite(work[kernel.lanes.listed]).any() and not (cancel is not None and cancel[0]):
             self.function(*arguments)
-        if not stiff and (out[0] == Ending.WANTS_STIFF_METHOD).any():
+        if not stiff and math.isfinite(worth) and (out[0] == Ending.WANTS_STIFF_METHOD).any():
             self._compile_stiff_method()
             return self(values, count, recorded, span, times, rtol, cancel, max_steps)
         records = out[HEAD + peaks :]
