@@ -56,8 +56,8 @@ def search(model, data, starts):
     """Seconds, with compiling and screening, and the best fit."""
     driver.cached.cache_clear()
     begin = time.perf_counter()
-    space = Space(model, model.spec.fit, Problems())
-    series, _ = read_data(model, model.spec.fit, data, Reading(), Problems())
+    space = Space(model, model.spec.fit.estimates, Problems())
+    series, *_ = read_data(model, model.spec.fit, data, Reading(), Problems())
     with np.errstate(all="ignore"):
         best = Likelihood(Predictor(model, space, series)).search(starts, 0, 1)[0]
     return time.perf_counter() - begin, best
@@ -67,7 +67,7 @@ def race(name, peer, column, values, count):
     model = cm.loads(cm.load(name).spec.text.replace("negative_binomial", "normal"))
     data = pd.DataFrame({"day": 1 + np.arange(len(values)), column: values})
     ours, best = search(model, data, count)
-    space, begin = Space(model, model.spec.fit, Problems()), time.perf_counter()
+    space, begin = Space(model, model.spec.fit.estimates, Problems()), time.perf_counter()
     bounds = np.log([space.low, space.high])
     starts = np.random.default_rng(0).uniform(*bounds, (count, len(space.names)))
     least = min(2 * least_squares(lambda x: peer(np.exp(x)) - values, x, bounds=bounds).cost for x in starts)

@@ -12,13 +12,17 @@ import shutil
 import sys
 import unicodedata
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from itertools import count
 from pathlib import Path, PureWindowsPath
+from typing import TextIO, TypeVar
 
 from compartment.problems import Code, InputError, Position
 
+T = TypeVar("T")
+
+_LONGEST_LINE = 1_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,20 +50,54 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
     except OSError as error:
-        cause = "it is a folder" if os.path.isdir(path) else error.strerror  # noqa: PTH112
-        is_locked = isinstance(error, PermissionError) and cause == error.strerror
-        hint = "Close it if it is open in Excel or another program." if is_locked else "Check the path."
-        raise InputError.of(Code.UNREADABLE, f"Cannot read {path}: {cause}.", hint) from None
-    if len(data) > max_bytes:
-        raise InputError.of(Code.TOO_LARGE, f"{path} is larger than {max_bytes // 10**6} MB.")
+        raise _unreadable(path, error) from None
+    _check_size(path, len(data), max_bytes)
     return data
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    cause = "it is a folder" if os.path.isdir(path) else error.strerror  # noqa: PTH112
+    is_locked = isinstance(error, PermissionError) and cause == error.strerror
+    hint = "Close it if it is open in Excel or another program." if is_locked else "Check the path."
+    return InputError.of(Code.UNREADABLE, f"Cannot read {path}: {cause}.", hint)
+
+
+def _check_size(path: Path, size: int, max_bytes: int) -> None:
+    if size > max_bytes:
+        raise InputError.of(Code.TOO_LARGE, f"{path} is larger than {max_bytes // 10**6:,} MB.")
+
+
+def _not_text(path: Path) -> InputError:
+    return InputError.of(Code.UNREADABLE, f"{path} is not plain text.", "Save it as text, in UTF-8.")
+
+
+def scan_lines(path: Path, max_bytes: int, scan: Callable[[Iterator[str]], T]) -> T:
+    """What ``scan`` makes of the lines of a file too large to hold. It begins again if the encoding proves wrong."""
+    _INPUTS.get([]).append(path)
+
+    def lines(file: TextIO) -> Iterator[str]:
+        while line := file.readline(_LONGEST_LINE):
+            if "\0" in line or len(line) == _LONGEST_LINE:
+                raise _not_text(path)
+            yield line
+
+    try:
+        _check_size(path, path.stat().st_size, max_bytes)
+        with path.open("rb") as raw:
+            encodings = _encodings(raw.read(200))
+        for encoding in encodings:
+            with contextlib.suppress(UnicodeError), path.open(encoding=encoding) as file:
+                return scan(lines(file))
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    raise _not_text(path)
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     text = _decode(read_bytes(path, max_bytes))
     if text is None or "\0" in text:
-        raise InputError.of(Code.UNREADABLE, f"{path} is not plain text.", "Save it as text, in UTF-8.")
+        raise _not_text(path)
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -87,14 +125,19 @@ def readable_path(text: str, folder: Path, position: Position) -> Path:
     raise InputError.of(Code.UNREADABLE, cause, "Put it beside the spec, and give its relative path.", position)
 
 
-def _decode(data: bytes) -> str | None:
+def _encodings(data: bytes) -> list[str]:
+    """Those to try, going by the first bytes."""
     if data.startswith(_DOCUMENTS):
-        return None
+        return []
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:200]:
         # UTF-16 without a mark: the zero bytes of its ASCII letters show the byte order.
         encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    return encodings or ["utf-8", "cp1252"]
+
+
+def _decode(data: bytes) -> str | None:
+    for encoding in _encodings(data):
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode(encoding)
     return None

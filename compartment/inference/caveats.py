@@ -15,6 +15,7 @@ from compartment.expression.printing import as_text
 from compartment.expression.tree import name, number
 from compartment.inference.profiles import ON_A_BOUND, End
 from compartment.inference.search import Likelihood, Optimum
+from compartment.inference.series import COUNTS
 from compartment.problems import Code, Problem, listing
 
 _NO_EFFECT = 1e-6
@@ -30,7 +31,8 @@ def confounded(
     is one product or sum. They span the null space of the sensitivities (Catchpole and Morgan 1997)."""
     space, gradients = likelihood.space, likelihood.predictor(best.point[None])[1][0]
     scales = np.concatenate([np.full(len(best.means[p]), np.abs(best.means[p]).max() or 1) for p in likelihood.parts])
-    gradients = gradients / scales[:, None]
+    (spreads,) = likelihood.spreads.log_slopes(space.values(best.point[None]))
+    gradients = np.vstack([gradients / scales[:, None], spreads * space.slopes(best.point)])
     sizes = np.linalg.norm(gradients, axis=0)
     idle = sizes < 1e-10
     _, singular, rows = np.linalg.svd(np.linalg.qr(gradients * ~idle / np.where(idle, 1, sizes), mode="r"))
@@ -145,13 +147,25 @@ def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -
     elif starts > 1 and sum(optimum.cost < best.cost + SAME_OPTIMUM for optimum in optima) < 2:
         message = f"No two of the {starts} starts converged on the best fit, so a better one may exist."
         yield Problem(Code.NOT_CONVERGED, message, "Try more with --starts.")
-    for series, part in zip(likelihood.predictor.series, likelihood.parts, strict=True):
+    yield from misfits(likelihood, best)
+
+
+def _is_too_wide(deviance: float, freedom: int) -> bool:
+    return freedom > 0 and deviance > max(stats.chi2.ppf(0.999, freedom), 1.5 * freedom)
+
+
+def misfits(likelihood: Likelihood, best: Optimum) -> Iterator[Problem]:
+    """Where the residuals do not look like the noise that the spec states."""
+    for place, (series, part) in enumerate(zip(likelihood.predictor.series, likelihood.parts, strict=True)):
         # Rows in which next to nothing is expected or seen say nothing of the noise.
-        telling = best.residuals[part][(series.noise == "normal") | (np.maximum(best.means[part], series.values) > 0.5)]
+        telling = best.residuals[part][(series.noise not in COUNTS) | (np.maximum(best.means[part], series.values) > 0.5)]
         freedom, deviance = len(telling) - len(best.point), float(telling @ telling)
-        if series.noise == "poisson" and freedom > 0 and deviance > max(stats.chi2.ppf(0.999, freedom), 1.5 * freedom):
+        if series.noise == "poisson" and _is_too_wide(deviance, freedom):
             message = f"{series.name} varies {deviance / freedom:.2g} times as much as Poisson noise allows."
             yield Problem(Code.FIT_CAVEAT, message, "The intervals are too narrow. Try noise: negative_binomial.")
+        elif place in likelihood.spreads.given and _is_too_wide(deviance, freedom):
+            message = f"{series.name} varies {deviance / freedom:.2g} times as much as its given spread allows."
+            yield Problem(Code.FIT_CAVEAT, message, "The intervals are too narrow. Leave the spread to be estimated.")
         lagged = telling[1:] @ telling[:-1] / deviance if deviance else 0.0
         if (
             lagged > max(0.4, 3.1 / np.sqrt(len(telling) or 1))

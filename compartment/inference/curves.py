@@ -32,11 +32,11 @@ def fitted_curves(model: Model, likelihood: Likelihood, best: Optimum) -> dict[s
     fine = []
     for series in likelihood.predictor.series:
         widths = series.times - series.begins
-        first = min(widths[0], series.times[-1] - model.time.start)
-        times = np.linspace(model.time.start + first, series.times[-1], _POINTS)
+        start = min(model.time.start, series.begins[0])
+        times = np.linspace(min(start + widths[0], series.times[-1]), series.times[-1], _POINTS)
         # Months differ a little, and the curve should not zigzag with them.
         width = np.interp(times, series.times, widths) if np.ptp(widths) > 0.15 * widths.max() else series.interval
-        fine.append(replace(series, times=times, begins=np.maximum(times - width, model.time.start)))
+        fine.append(replace(series, times=times, begins=np.maximum(times - width, start)))
     curves = {}
     with np.errstate(all="ignore"):
         predictor = Predictor(model, likelihood.space, fine)

@@ -63,12 +63,12 @@ class Landing(NamedTuple):
 # It is sent None if the model cannot be run at the start.
 Task = Generator[Descent, Landing | None, T]
 Predict = Callable[[Array], tuple[Array, Array]]
-# From rows of means and of spreads: the residuals, and their slopes in the means.
-Residuals = Callable[[Array, Array], tuple[Array, Array]]
+# From rows of points, means, their gradients and spreads: the costs, and residuals with their Jacobians.
+Linearise = Callable[[Array, Array, Array, Array], tuple[Array, Array, Array]]
 
 
 class _Rows(NamedTuple):
-    """What is known at a point of each descent. A cost is half the sum of squares."""
+    """What is known at a point of each descent. A cost changes as half the sum of squares does."""
 
     points: Array
     costs: Array
@@ -82,14 +82,14 @@ class _Rows(NamedTuple):
 
 
 class Descents:
-    """``count`` is that of the observations, and ``size`` that of the coordinates."""
+    """``sizes`` counts the observations, the residuals and the coordinates."""
 
     def __init__(
-        self, predict: Predict, residuals: Residuals, tasks: Sequence[Task[Any]], count: int, size: int
+        self, predict: Predict, linearise: Linearise, tasks: Sequence[Task[Any]], sizes: tuple[int, int, int]
     ) -> None:
-        self.predict, self.residuals, self.tasks = predict, residuals, tasks
-        rows = len(tasks)
-        shapes = ((size,), (), (count + 1,), (count + 1, size), (count,), (count, size))
+        self.predict, self.linearise, self.tasks = predict, linearise, tasks
+        rows, (count, terms, size) = len(tasks), sizes
+        shapes = ((size,), (), (terms + 1,), (terms + 1, size), (count,), (count, size))
         self.best = _Rows(*(np.zeros((rows, *shape)) for shape in shapes))
         self.trials, self.movable = np.zeros((rows, size)), np.ones((rows, size), dtype=bool)
         self.damping, self.growth, self.expected, self.tolerance, self.crawl, self.milestone, self.ceiling = np.zeros(
@@ -125,13 +125,13 @@ class Descents:
     def _evaluate(self, rows: Array) -> _Rows:
         points, descents = self.trials[rows], [self.descents[row] for row in rows.tolist()]
         means, gradients = self.predict(points)
-        own, slopes = self.residuals(means, np.array([descent.spreads for descent in descents]))
+        spreads = np.array([descent.spreads for descent in descents])
         residuals, jacobians = np.zeros_like(self.best.residuals[rows]), np.zeros_like(self.best.jacobians[rows])
-        residuals[:, :-1], jacobians[:, :-1] = own, slopes[..., None] * gradients
+        costs, residuals[:, :-1], jacobians[:, :-1] = self.linearise(points, means, gradients, spreads)
         for place, descent in enumerate(descents):
             if descent.penalty:
                 residuals[place, -1], jacobians[place, -1] = descent.penalty(points[place])
-        costs = (residuals**2).sum(axis=1) / 2
+        costs += residuals[:, -1] ** 2 / 2
         costs[~np.isfinite(costs + (jacobians**2).sum(axis=(1, 2)))] = np.inf
         return _Rows(points, costs, residuals, jacobians, means, gradients)
 
@@ -141,7 +141,7 @@ class Descents:
         for column, new in zip(self.best, found, strict=True):
             column[rows[gains > 0]] = new[gains > 0]
         # Where the spread is only a guess, the residuals are far too small, and a gain counts for more.
-        unit = np.minimum(1, 2 * self.best.costs[rows] / found.means.shape[1])
+        unit = np.minimum(1, (self.best.residuals[rows] ** 2).sum(axis=1) / found.means.shape[1])
         is_small = self.expected[rows] <= self.tolerance[rows] * unit
         ratios = np.nan_to_num(gains / self.expected[rows], nan=-1)
         corrects = (stage == _STEPPING) & is_finite & (ratios < _POOR) & ~is_small

@@ -13,7 +13,7 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.inference.caveats import SAME_OPTIMUM, confounded, open_values, rival_of, shortfalls, two_optima
 from compartment.inference.curves import Curve, fitted_curves
-from compartment.inference.observations import Reading, TableRead, read_data
+from compartment.inference.observations import Reading, TableRead, date_at, read_data
 from compartment.inference.prediction import Predictor
 from compartment.inference.profiles import BetterOptimumError, End, Profiles, cut
 from compartment.inference.r0_profile import log_threshold
@@ -46,7 +46,10 @@ class Observed:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(PlottableResult):
-    """``model`` holds the estimates. ``intervals`` are at 95 %, and ``open`` marks each end that the ranges set."""
+    """``model`` holds the estimates. ``intervals`` are at 95 %, and ``open`` marks each end that the ranges set.
+
+    ``zero_date`` is the ``start_date``, unless the start is a parameter. It is then the date of time 0.
+    """
 
     model: Model
     estimates: Mapping[str, float]
@@ -58,6 +61,7 @@ class Fit(PlottableResult):
     series: Mapping[str, Observed]
     time_column: str
     start_date: datetime | None
+    zero_date: datetime | None
     read: TableRead
     converged: bool
     problems: tuple[Problem, ...]
@@ -90,6 +94,10 @@ def fit(
     start: str | None = None,
     sheet: str | None = None,
     columns: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    sum: bool = False,
+    first: str | float | None = None,
+    last: str | float | None = None,
     starts: int | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -101,14 +109,14 @@ def fit(
     """
     plan, problems = model.spec.fit, Problems()
     assert plan
-    space = Space(model, plan, problems)
+    space = Space(model, plan.estimates, problems)
     starts = 8 + 4 * len(space.names) if starts is None else starts
     if not 1 <= starts <= MAX_STARTS:
         raise InputError.of(Code.OPTION, f"The number of starts must be from 1 to {MAX_STARTS:,}.")
-    series, (read, zero) = read_data(model, plan, data, Reading(time, dates, start, sheet, columns), problems)
+    reading = Reading(time, dates, start, sheet, columns, where, sum, first, last)
+    series, read, zero = read_data(model, plan, data, reading, problems)
     likelihood = Likelihood(Predictor(model, space, series))
-    free = len(space.names) + sum(bool(law.spread) for law in likelihood.laws)
-    if (count := sum(len(s.values) for s in series)) < free:
+    if (count := likelihood.parts[-1].stop) < (free := likelihood.unknowns):
         message = f"{count} observations cannot determine {free} values, counting the spread of the noise."
         raise NoAnswerError.of(Code.NO_VALUE, message, "Estimate fewer.")
     with np.errstate(all="ignore"):
@@ -152,7 +160,8 @@ def fit(
             for s, law, part, x in zip(series, likelihood.laws, likelihood.parts, best.spreads, strict=True)
         },
         time_column=read.time_column,
-        start_date=zero,
+        start_date=zero and date_at(model, fitted.time.start, zero),
+        zero_date=zero,
         read=read,
         converged=best.converged,
         problems=problems.in_order(),

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from compartment.expression.algebra import multiply, substitute, subtract
 from compartment.expression.calculus import derivative, gradients
 from compartment.expression.numeric import Array, Evaluator
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
-from compartment.inference.observations import Series
+from compartment.inference.series import Series
 from compartment.inference.search_box import Space, central_differences
 from compartment.model.model import Model
 from compartment.model.settings import resolved
@@ -18,6 +20,7 @@ from compartment.model.triggers import changing, triggers_of
 from compartment.solve.kernels.driver import MAX_STEPS, Integrator, integrator
 from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
+from compartment.solve.kernels.moving_start import held_until_start, span_of_all
 from compartment.solve.kernels.variations import shadow
 from compartment.solve.machine import CannotCompileError
 from compartment.solve.taylor.tape import NotSmoothError
@@ -48,10 +51,13 @@ class Predictor:
     gradients are central differences, and ``exact`` is false.
     """
 
-    def __init__(self, model: Model, space: Space, series: Sequence[Series]) -> None:
+    def __init__(self, model: Model, space: Space, series: Sequence[Series], with_gradients: bool = True) -> None:
         self.series, self.space = series, space
         self.times = np.unique(np.concatenate([x for s in series for x in (s.times, s.begins)]))
-        self.model = model.until(max(self.times[-1], np.nextafter(model.time.start, np.inf)))
+        self.start_moves = model.time.start_name in space.names
+        start = min(model.time.start, self.times[0]) if self.start_moves else model.time.start
+        end = max(self.times[-1], np.nextafter(model.time.start, np.inf))
+        self.model = replace(model, time=replace(model.time, start=start, step=None), draws=None).until(end)
         self.places = [(np.searchsorted(self.times, s.times), np.searchsorted(self.times, s.begins)) for s in series]
         calls = [node for node in walk(s.expr for s in series) if node.op == "call"]
         self.totals = {x: name(f" total of {n}") for n, x in enumerate(dict.fromkeys(call.args[0] for call in calls))}
@@ -61,7 +67,8 @@ class Predictor:
         self.estimated, self.step_limit = tuple(map(name, space.names)), _FIRST_STEP_LIMIT + 20 * len(self.times)
         self._derive()
         try:
-            self.integrator, self.exact = self._integrator(self.request), True
+            self.integrator = self._integrator(self.request) if with_gradients else self._without_sensitivities
+            self.exact = True
         except (NotSmoothError, CannotCompileError):
             self.exact = False
 
@@ -70,7 +77,7 @@ class Predictor:
         model, system = self.model, self.model.system
         settings = {**model.settings, **{x.value: Formula(ONE) for x in self.estimated}}
         formulas = {name(key): formula for key, formula in resolved(settings, self.space.names).items()}
-        self.triggers = triggers_of(system, model.events, settings, model.time.start)
+        self.settings, self.triggers = settings, triggers_of(system, model.events, settings, model.time.start)
         used = self._leaves_observed()
         recorded = [x for x in (*system.states, *changing(self.triggers, system)) if x in used]
         self.curves = [*recorded, *self.totals.values()]
@@ -91,6 +98,8 @@ class Predictor:
         ]
 
     def _integrator(self, request: Request) -> Integrator:
+        if self.start_moves:
+            return integrator(*held_until_start(self.model, self.settings, request), RTOL, few_runs=True)
         return integrator(self.model.system, rules_of(self.triggers), request, RTOL, few_runs=True)
 
     def __call__(self, points: Array, rtol: float = RTOL) -> tuple[Array, Array]:
@@ -110,7 +119,7 @@ class Predictor:
         if not self.exact:
             return self.many(points, SCREEN_RTOL, threads), 0
         is_small = (self.integrator.cost + 10 * len(self.times)) * total < _SMALL_SCREEN
-        compiled = self.integrator if is_small else self._integrator(self.request._replace(directions=()))
+        compiled = self.integrator if is_small else self._without_sensitivities
         while True:
             rows, endings = self._run(compiled, points, SCREEN_RTOL, self.step_limit)
             if total == 1 or np.mean(endings == Ending.TOO_MANY_STEPS) <= 0.5 or not self._raise_limit():
@@ -136,10 +145,16 @@ class Predictor:
 
     def _run(self, compiled: Integrator, points: Array, rtol: float, steps: int) -> tuple[Array, Array]:
         """By point and by observation, the mean and then its sensitivities. And how each run ended."""
-        count, width = len(points), 1 + len(compiled.request.directions)
-        inputs = dict(zip(self.inputs, [*self.space.values(points).T, *self.space.slopes(points).T], strict=True))
+        return self._run_at(compiled, self.space.values(points), self.space.slopes(points), rtol, steps)
+
+    def _run_at(
+        self, compiled: Integrator, estimates: Array, speeds: Array, rtol: float, steps: int
+    ) -> tuple[Array, Array]:
+        count, width = len(estimates), 1 + len(compiled.request.directions)
+        inputs = dict(zip(self.inputs, [*estimates.T, *speeds.T], strict=True))
         values = dict(zip(self.leaves, self.starts(inputs), strict=True))
-        runs = compiled(values, count, self.request.recorded, self.model.time, self.times, rtol, max_steps=steps)
+        span = span_of_all(self.model.time, values) if self.start_moves else self.model.time
+        runs = compiled(values, count, self.request.recorded, span, self.times, rtol, max_steps=steps)
         records = runs.records[:, 1:].reshape(count, len(self.times), width, len(self.curves))
         curves = {leaf: records[..., place] for place, leaf in enumerate(self.curves)}
         for leaf, own in self.constants.items():
@@ -147,21 +162,35 @@ class Predictor:
             curves[leaf] = np.broadcast_to(np.transpose(columns)[:, None], records.shape[:-1])
         return np.where(runs.unfinished[:, None, None], np.nan, self._observe(curves)), runs.endings
 
+    def means_at(self, estimates: Array, rtol: float) -> Array:
+        """A row of means for each row of values, which may lie outside the cube. It is NaN where the run fails."""
+        if not self.exact:
+            return self.many_at(estimates, rtol)
+        rows, _ = self._run_at(self._without_sensitivities, estimates, estimates, rtol, 8 * self.step_limit)
+        return rows[..., 0]
+
+    @cached_property
+    def _without_sensitivities(self) -> Integrator:
+        return self._integrator(self.request._replace(directions=()))
+
     def many(self, points: Array, rtol: float, threads: int | None = 1) -> Array:
-        """A row of means for each point, from one ensemble."""
+        return self.many_at(self.space.values(points), rtol, threads)
+
+    def many_at(self, estimates: Array, rtol: float, threads: int | None = 1) -> Array:
+        """A row of means for each row of values, from one ensemble."""
         curves = {x: x for x in self._leaves_observed()} | {
             leaf: Expr("call", (x,), "total") for x, leaf in self.totals.items()
         }
         measures = {leaf.value: (expr, True) for leaf, expr in curves.items()}
-        inputs = dict(zip(self.space.names, self.space.values(points).T, strict=True))
+        inputs = dict(zip(self.space.names, estimates.T, strict=True))
         runs = ensemble_of(self.model, inputs, measures, times=self.times, rtol=rtol, threads=threads, explain=False)
         return self._observe({leaf: runs[leaf.value][..., None] for leaf in curves})[..., 0]
 
     def along(self, trajectory: Trajectory) -> Array:
         """The means of a run that SciPy has solved."""
-        leaves = self._leaves_observed()
-        curves = dict(zip(leaves, trajectory.sample(leaves, self.times), strict=True))
-        curves |= {leaf: trajectory.integral(integrand(self.model, x), self.times) for x, leaf in self.totals.items()}
+        leaves, times = self._leaves_observed(), self.times.clip(trajectory.model.time.start)
+        curves = dict(zip(leaves, trajectory.sample(leaves, times), strict=True))
+        curves |= {leaf: trajectory.integral(integrand(self.model, x), times) for x, leaf in self.totals.items()}
         return self._observe({leaf: curve[None, :, None] for leaf, curve in curves.items()})[0, :, 0]
 
     def _leaves_observed(self) -> list[Expr]:

@@ -58,9 +58,9 @@ class _Path(NamedTuple):
 def cut(likelihood: Likelihood) -> float:
     """How far the log-likelihood may fall. Where a spread is estimated, this is the F test (Bates and Watts 1988)."""
     count = sum(len(law.y) for law in likelihood.laws)
-    if not any(law.spread for law in likelihood.laws):
+    if not (likelihood.spreads.free or likelihood.spreads.named):
         return stats.chi2.ppf(LEVEL, 1) / 2
-    freedom = max(count - len(likelihood.space.names) - sum(bool(law.spread) for law in likelihood.laws) + 1, 1)
+    freedom = max(count - likelihood.unknowns + 1, 1)
     return count / 2 * math.log1p(stats.f.ppf(LEVEL, 1, freedom) / freedom)
 
 

@@ -38,7 +38,7 @@ def noticed_scales(predictor: Predictor, near: Array) -> Array:
     With mass action among a billion hosts, all that matters of beta in [0, 0.1] lies below 1e-8.
     """
     space = predictor.space
-    scales, reaching = space.usual_scale.copy(), np.flatnonzero((space.low <= 0) & (space.high > 0))
+    scales, reaching = space.usual_scale.copy(), np.flatnonzero((space.low <= 0) & (space.high > 0) & ~space.is_linear)
     if not reaching.size:
         return scales
     sizes = np.concatenate([np.full(len(s.values), np.abs(s.values).max() or 1.0) for s in predictor.series])

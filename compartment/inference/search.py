@@ -17,6 +17,7 @@ from compartment.inference.descent import Descent, Descents, Effort, Function, T
 from compartment.inference.noise import LAWS
 from compartment.inference.prediction import RTOL, Predictor
 from compartment.inference.screening import noticed_scales, refuse_if_hopeless
+from compartment.inference.spreads import Spreads
 from compartment.problems import Code, NoAnswerError
 from compartment.progress import progress
 
@@ -48,14 +49,19 @@ class Likelihood:
         self.predictor, self.space = predictor, predictor.space
         self.laws = [LAWS[series.noise](series.values) for series in predictor.series]
         self.parts = [slice(*ends) for ends in pairwise(accumulate((len(law.y) for law in self.laws), initial=0))]
-        self.passed_over = 0
+        self.spreads, self.passed_over = Spreads(predictor.model, self.space.names, predictor.series), 0
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.space.names) + len(self.spreads.free)
 
     def together(
         self, tasks: Sequence[Task[T]], report: Callable[[int], None] | None = None, rtol: float = RTOL
     ) -> list[T]:
         """What each task returns."""
-        count, size = self.parts[-1].stop, len(self.space.names)
-        return Descents(partial(self.predictor, rtol=rtol), self._residuals, tasks, count, size).run(report)
+        count = self.parts[-1].stop
+        sizes = count, count + len(self.spreads.named), len(self.space.names)
+        return Descents(partial(self.predictor, rtol=rtol), self._linearised, tasks, sizes).run(report)
 
     def rtol_near(self, optimum: Optimum) -> float:
         """A tolerance at which the solver's error is about a millionth of the noise."""
@@ -69,6 +75,32 @@ class Likelihood:
         residuals, slopes = map(np.hstack, zip(*found, strict=True))
         return residuals, slopes
 
+    def _linearised(self, points: Array, means: Array, gradients: Array, spreads: Array) -> tuple[Array, Array, Array]:
+        """The costs, residuals and Jacobians. A named spread adds a residual e with the slope d, such that the slope
+        of the cost is e d and its curvature d²."""
+        estimates = self.space.values(points)
+        spreads = self.spreads.at(estimates, spreads)
+        residuals, slopes = self._residuals(means, spreads)
+        costs, jacobians = (residuals**2).sum(axis=1) / 2, slopes[..., None] * gradients
+        if not self.spreads.named:
+            return costs, residuals, jacobians
+        own = [(self.laws[x], means[:, self.parts[x]], spreads[:, x, None]) for x in self.spreads.named]
+        costs += sum(law.cost_of_spread(spread) for law, _, spread in own)
+        pulls, curvatures = np.stack([law.pull_on_spread(mean, spread) for law, mean, spread in own], axis=-1)
+        moves = self.spreads.log_slopes(estimates) * self.space.slopes(points)[:, None]
+        roots = np.sqrt(curvatures)
+        return costs, np.hstack([residuals, pulls / roots]), np.hstack([jacobians, roots[..., None] * moves])
+
+    def _fixed_part(self, spreads: Sequence[float]) -> float:
+        """What the negative log-likelihood has beyond the cost of a descent with these spreads."""
+        others = (place for place in range(len(self.laws)) if place not in self.spreads.named)
+        return sum(self.laws[x].minus_log_likelihood(self.laws[x].y, spreads[x]) for x in others)
+
+    def _best_spreads(self, point: Array, means: Array) -> list[float]:
+        free = np.ones((1, len(self.laws)))
+        free[0, self.spreads.free] = [self.laws[x].best_spread(means[self.parts[x]]) for x in self.spreads.free]
+        return self.spreads.at(self.space.values(point[None]), free)[0].tolist()
+
     def refine(
         self,
         point: Array,
@@ -80,44 +112,39 @@ class Likelihood:
     ) -> Task[Optimum | None]:
         """The nearest optimum, or None if the model cannot be run here. The ``held`` coordinate stays as it is.
 
-        The means and the spreads are found in turn, which is quick since they are orthogonal (Cox and Reid 1987).
+        The means and the free spreads are found in turn, which is quick since they are orthogonal (Cox and Reid 1987).
         A ``limit`` is the fit whose spreads are given, and a cost above which the exact cost is of no interest.
         """
         near, highest = limit or (None, math.inf)
-        ceiling = near.residuals @ near.residuals / 2 + highest - near.cost if near else math.inf
+        ceiling = highest - self._fixed_part(near.spreads) if near else math.inf
         spreads, cost, converged = spreads or [law.first_spread() for law in self.laws], math.inf, False
         for _ in range(_ROUGH_ROUNDS if effort is ROUGH else _ROUNDS):
             landing = yield Descent(point, spreads, effort, held, penalty, ceiling)
             if landing is None:
                 return None
-            point, own = (
-                landing.point,
-                [(law, landing.means[part]) for law, part in zip(self.laws, self.parts, strict=True)],
-            )
-            spreads = [law.best_spread(means) for law, means in own]
-            before, cost = (
-                cost,
-                sum(law.minus_log_likelihood(means, x) for (law, means), x in zip(own, spreads, strict=True)),
-            )
-            (residuals,), (slopes,) = self._residuals(landing.means[None], np.array([spreads]))
-            ceiling = residuals @ residuals / 2 + highest - cost
+            point, before = landing.point, cost
+            spreads = self._best_spreads(point, landing.means)
+            own = zip(self.laws, self.parts, spreads, strict=True)
+            cost = sum(law.minus_log_likelihood(landing.means[part], spread) for law, part, spread in own)
+            ceiling = highest - self._fixed_part(spreads)
             # Along a ridge, where the means were slow to settle, the spreads are too.
             converged = abs(before - cost) < (effort.crawl if landing.crawled else 1e-5)
             converged |= landing.settled and not self._spreads_matter(penalty)
             if converged or before - cost < 0.1 * (cost - highest) > 0:
                 break
         assert landing
-        return Optimum(
-            point, tuple(spreads), cost, converged, landing.means, residuals, slopes[:, None] * landing.gradients
-        )
+        rows = (x[None] for x in (point, landing.means, landing.gradients, np.array(spreads)))
+        _, (residuals,), (jacobian,) = self._linearised(*rows)
+        return Optimum(point, tuple(spreads), cost, converged, landing.means, residuals, jacobian)
 
     def _spreads_matter(self, penalty: Function | None) -> bool:
         """One normal series has the same best means whatever its spread."""
         noises = [series.noise for series in self.predictor.series]
-        return set(noises) != {"poisson"} and (noises != ["normal"] or penalty is not None)
+        return bool(self.spreads.free) and (noises not in (["normal"], ["lognormal"]) or penalty is not None)
 
     def _score(self, means: Array) -> Array:
-        return np.sum([law.score(means[:, part]) for law, part in zip(self.laws, self.parts, strict=True)], axis=0)
+        own = enumerate(zip(self.laws, self.parts, strict=True))
+        return np.sum([law.score(means[:, part], self.spreads.given.get(x)) for x, (law, part) in own], axis=0)
 
     def search(self, starts: int, seed: int, threads: int | None) -> list[Optimum]:
         """Where each start ended, the best first."""
@@ -131,7 +158,7 @@ class Likelihood:
             optima = self._from_starts(starts, seed, threads, space.values(optima[0].point))
         best = space.values(optima[0].point)
         # Below its scale a value is searched coarsely, and the data may notice more of it at the fit than they did.
-        if (coarse := np.abs(best) < space.scale).any():
+        if (coarse := (np.abs(best) < space.scale) & ~space.is_linear).any():
             scales = np.where(coarse, noticed_scales(self.predictor, best), space.scale)
             if (scales < space.scale / 100).any():
                 space.rescale(np.minimum(scales, space.scale))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
 from compartment.problems import Code, InputError, Problems
-from compartment.spec.records import FitPlan
+from compartment.spec.records import Estimate
 
 MAX_ESTIMATED = 50
 _DEFAULT_SPREAD = 100
@@ -31,17 +31,20 @@ def central_differences(function: Callable[[Array], Array], points: Array) -> tu
 class Space:
     """A coordinate is asinh(value/scale): a logarithm, except near zero where the range reaches it."""
 
-    def __init__(self, model: Model, plan: FitPlan, problems: Problems) -> None:
-        self.names = tuple(plan.estimates)
+    def __init__(self, model: Model, estimates: Mapping[str, Estimate], problems: Problems) -> None:
+        self.names = tuple(estimates)
         if len(self.names) > MAX_ESTIMATED:
             raise InputError.of(Code.TOO_LARGE, f"A fit estimates at most {MAX_ESTIMATED} values.")
         self.given = np.array([model.values()[name(key)] for key in self.names])
         ranges = []
-        for (key, estimate), value in zip(plan.estimates.items(), self.given, strict=True):
+        for (key, estimate), value in zip(estimates.items(), self.given, strict=True):
             low, high = estimate.range or sorted((value / _DEFAULT_SPREAD, value * _DEFAULT_SPREAD))
             hint = f"Write estimate: {{{key}: [low, high]}}, or give {key} a range."
             if low == high or (low < 0 and key in model.system.index):
                 raise InputError.of(Code.BAD_VALUE, f"{key} has no range to search.", hint, estimate.position)
+            if key == model.time.start_name and not (estimate.range and high < model.time.end):
+                message = f"{key} is the start, so it needs a range that ends before the run does."
+                raise InputError.of(Code.BAD_VALUE, message, f"{hint} Or raise the end.", estimate.position)
             if not estimate.range:
                 message = f"{key} has no range, so {low:.4g} to {high:.4g} was searched."
                 problems.add(Code.FIT_CAVEAT, message, hint, estimate.position)
@@ -49,6 +52,9 @@ class Space:
         self.low, self.high = np.array(ranges).T
         largest, smallest = np.maximum(-self.low, self.high), np.maximum(self.low, -self.high)
         self.usual_scale = np.where(smallest > 0, 1e-3 * smallest, 1e-3 * largest)
+        # For a start, zero is no special value.
+        self.is_linear = np.array([key == model.time.start_name for key in self.names])
+        self.usual_scale[self.is_linear] = 100 * largest[self.is_linear]
         self.rescale(self.usual_scale)
 
     def rescale(self, scale: Array) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
@@ -11,9 +12,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import networkx as nx
+import numpy as np
 
 from compartment.expression.printing import as_text
 from compartment.expression.tree import name, number
+from compartment.model.draws import Draws, checked_draws
 from compartment.model.flow_recovery import recover_flows
 from compartment.model.infection import Infection, infer_infection
 from compartment.model.modelling_warnings import modelling_warnings
@@ -38,6 +41,7 @@ class Model(ParametrisedSystem, Result):
     """A compartmental model. It never changes: ``with_values``, ``scenario`` and ``until`` give new ones."""
 
     unapplied: Model | None = None
+    draws: Draws | None = None
 
     @classmethod
     def of(cls, spec: Spec) -> Model:
@@ -122,7 +126,29 @@ class Model(ParametrisedSystem, Result):
 
     def changed(self, changes: Mapping[str, Formula]) -> Model:
         unapplied = self.unapplied and self.unapplied.changed(changes)
-        return replace(self, settings=overridden(self.settings, changes), unapplied=unapplied)._checked()
+        draws = self.draws and self.draws.changed(changes)
+        model = replace(self, settings=overridden(self.settings, changes), unapplied=unapplied, draws=draws)
+        return model._checked()._from_its_start()
+
+    def with_draws(self, draws: Mapping[str, Any] | str | os.PathLike[str]) -> Model:
+        """A model that carries draws from a posterior, given by name or as a file that ``fit --bayes`` wrote.
+
+        Its values are their medians. ``uncertainty``, ``compare`` and ``sensitivity`` then use every draw.
+        """
+        from compartment.model.draw_files import read_draws
+
+        values = checked_draws(draws if hasattr(draws, "items") else read_draws(Path(draws)), self.spec)
+        medians = {key: Formula(number(float(f"{np.median(x):.12g}"))) for key, x in values.items()}
+        model = replace(self, draws=None, unapplied=None).changed(medians)
+        return replace(model, draws=Draws.of(values, model.settings))
+
+    def _from_its_start(self) -> Model:
+        if not (key := self.time.start_name):
+            return self
+        span = replace(self.time, start=self._numbers[key])
+        if fault := check_span(span):
+            raise InputError.of(*fault, self.settings[key].position)
+        return replace(self, time=span)
 
     def on(self, system: System) -> Model:
         """This model on a system whose flows match its own, one for one."""

@@ -28,7 +28,7 @@ class Trigger:
     changes: Mapping[Expr, Expr]
 
 
-def triggers_of(system: System, events: Sequence[Event], settings: Settings, start: float) -> tuple[Trigger, ...]:
+def triggers_of(system: System, events: Sequence[Event], settings: Settings, start: float | Expr) -> tuple[Trigger, ...]:
     """What an event must remember, such as how often it has fired, is a variable of its own that starts at zero."""
     if not events:
         return ()
@@ -43,7 +43,8 @@ def triggers_of(system: System, events: Sequence[Event], settings: Settings, sta
         count = name(f" fired {place}")
         found |= {_was_set(key): ONE for key in event.changes if _was_set(key).value in remembered}
         found |= {count: add(count, ONE)} if event.every or event.once else {}
-        triggers.append(Trigger(event, _condition(system, event, count, number(start)), found))
+        condition = _condition(system, event, count, start if isinstance(start, Expr) else number(start))
+        triggers.append(Trigger(event, condition, found))
     return tuple(triggers)
 
 

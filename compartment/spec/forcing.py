@@ -39,7 +39,7 @@ class Calendar:
         if self.zero is None:
             stated = self.stated if isinstance(self.stated, Scalar) else None
             self.zero = read_start(stated, order, dates.calendar, "dates:") if stated else min(dates.values)
-        return [self.span.start + time for time in model_times(dates.values, self.zero, self.span.unit)]
+        return [self.span.origin + time for time in model_times(dates.values, self.zero, self.span.unit)]
 
 
 def follows_a_table(node: Node) -> bool:
@@ -99,7 +99,7 @@ def _from_file(
     if moments.dated:
         times = calendar.times(moments, order)
         if not calendar.stated:
-            message = f"In the table of {key.text}, {calendar.zero:%Y-%m-%d} was taken as t = {calendar.span.start:g}."
+            message = f"In the table of {key.text}, {calendar.zero:%Y-%m-%d} was taken as t = {calendar.span.origin:g}."
             problems.add(Code.TIMING, message, "For another start, give times as numbers.", file.position)
     levels = map(number_in, plain_numbers(table.cells(others[0]), grid, problems))
     return [(time, level) for time, level in zip(times, levels, strict=True) if not math.isnan(level)]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
 
+from compartment.expression.numeric import value_of
 from compartment.expression.tree import TIME, ZERO, names_in, walk
 from compartment.problems import Code, InputError, Problems, listing
 from compartment.problems.source import Scalar
@@ -17,7 +19,7 @@ from compartment.spec.declarations import Declared, declare_all
 from compartment.spec.events import read_events
 from compartment.spec.fitting import read_fit
 from compartment.spec.forcing import Calendar, follows_a_table, read_forcing
-from compartment.spec.formula import Formula
+from compartment.spec.formula import Formula, Missing
 from compartment.spec.labelled import by_label
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.node_shapes import as_names, as_scalar, as_table, entries, section, text_of
@@ -44,7 +46,7 @@ def read_spec(text: str, file: str) -> Spec:
     compartments = reader.compartments()
     populations = reader.populations()
     parameters = reader.parameters()
-    time = reader.time()
+    time = reader.time(parameters)
     calendar = Calendar(time, document.fit.get("start") if isinstance(document.fit, Table) else None)
     definitions = reader.definitions(calendar)
     arrows = read_arrows(document.flows, namespace, problems)
@@ -272,17 +274,19 @@ class _Reader:
             self.problems.add(Code.MISSING_KEY, message, "Add it; a constant compartment has 0.", table.position)
         return {c: found[c] for c in compartments if c in found}
 
-    def time(self) -> TimeSpan:
+    def time(self, parameters: dict[str, Parameter]) -> TimeSpan:
         node = self.document.time
         if not node:
             return TimeSpan()
         entry = section(TimeEntry, node, "time", self.problems)
         with self.problems.caught():
+            start_name = text_of(entry.start) if text_of(entry.start) in parameters else ""
             start, end, step = (
                 self.namespace.constant(scalar, self.problems) if scalar else None
-                for scalar in (entry.start, entry.end, entry.step)
+                for scalar in (None if start_name else entry.start, entry.end, entry.step)
             )
-            span = TimeSpan(start or 0.0, (start or 0.0) + 100 if end is None else end, step, text_of(entry.unit))
+            start = _value_of_start(start_name, parameters[start_name]) if start_name else start or 0.0
+            span = TimeSpan(start, start + 100 if end is None else end, step, text_of(entry.unit), start_name)
             if fault := check_span(span):
                 raise InputError.of(*fault, node.position)
             return span
@@ -310,6 +314,14 @@ class _Reader:
             needs = {name: outputs_in(formula.expr) for name, formula in outputs.items()}
             dependency_order(needs, {name: formula.position for name, formula in outputs.items()})
         return outputs
+
+
+def _value_of_start(key: str, parameter: Parameter) -> float:
+    formula = parameter.value
+    if isinstance(formula, Missing) or names_in(formula.expr) or not math.isfinite(value_of(formula.expr)):
+        message = f"{key} is the start, so its value must be a number."
+        raise InputError.of(Code.BAD_VALUE, message, "Give a guess, such as 0.", parameter.position)
+    return value_of(formula.expr)
 
 
 def _flatten(names: list[str], populations: dict[str, tuple[str, ...]]) -> tuple[str, ...]:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from compartment.expression.printing import as_text
-from compartment.expression.tree import Expr
+from compartment.expression.tree import Expr, name, number
 from compartment.problems import Position, Problem, listing
 from compartment.problems.source import Scalar
 from compartment.spec.formula import Formula
 from compartment.spec.namespace import Namespace
+from compartment.tables.selection import Condition
 
 BASELINE = "baseline"
 
@@ -130,6 +131,16 @@ class Observation:
     model: Formula
     noise: str
     interval: float | None
+    # None where it is estimated with no name.
+    spread: Formula | None = None
+    is_cumulative: bool = False
+    absent_is_zero: bool = False
+    # In a line list: day, week or month.
+    count: str = ""
+    column: str = ""
+    where: tuple[Condition, ...] = ()
+    # The axis and the label of each of its strata.
+    stratum: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -138,6 +149,12 @@ class FitPlan:
     observations: Mapping[str, Observation]
     data: Scalar | None
     start: Scalar | None
+    where: tuple[Condition, ...] = ()
+    sums: bool = False
+    first: Scalar | None = None
+    last: Scalar | None = None
+    # For an axis, the column that holds its labels.
+    strata: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -170,6 +187,17 @@ class TimeSpan:
     end: float = 100.0
     step: float | None = None
     unit: str = ""
+    # The parameter that the start is, if it is one.
+    start_name: str = ""
+
+    @property
+    def start_expr(self) -> Expr:
+        return name(self.start_name) if self.start_name else number(self.start)
+
+    @property
+    def origin(self) -> float:
+        """The time that a calendar date is tied to. A start that may move cannot be it."""
+        return 0.0 if self.start_name else self.start
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ Names = Annotated[Node, *_node((Items, Scalar), _NAMES)]
 Times = Annotated[Node, *_node((Items, Scalar), {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}]})]
 Points = Annotated[Node, *_node((Table, Scalar), {"anyOf": [{"type": "string"}, _mapping(_VALUE)]})]
 Assignments = Annotated[Table, *_node(Table, _mapping(_VALUE))]
+Conditions = Annotated[Table, *_node(Table, _mapping({"type": ["number", "string", "array", "object", "null"]}))]
 Bounds = Annotated[Table, *_node(Table, _mapping(_RANGE))]
 Estimates = Annotated[Node, *_node((Items, Scalar, Table), {"anyOf": [_NAMES, _mapping(_RANGE)]})]
 Observations = Annotated[Table, *_node(Table, _mapping({"anyOf": [_VALUE, {"entry": "ObservationEntry"}]}))]
@@ -108,7 +109,13 @@ class EventEntry(Section):
 
 class ObservationEntry(Section):
     model: Value = Field(description="What the column measures, such as I or rho * new(onset).")
-    noise: Value | None = Field(None, description="normal, poisson or negative_binomial; normal when absent.")
+    noise: Value | None = Field(None, description="normal (when absent), lognormal, poisson or negative_binomial.")
+    spread: Value | None = Field(None, description="The sd, or the negative binomial's size. Estimated when absent.")
+    cumulative: Flag | None = Field(None, description="Whether the column is a running total, to be differenced.")
+    absent: Value | None = Field(None, description="zero, if a date with no row had no cases; or missing.")
+    count: Value | None = Field(None, description="day, week or month, for a table with a row for each case.")
+    column: Value | None = Field(None, description="The heading, where it is not the observation's name.")
+    where: Conditions | None = Field(None, description="column: value, for the rows of this observation.")
     interval: Value | None = Field(None, description="The reporting interval; the usual gap between rows when absent.")
 
 
@@ -116,7 +123,12 @@ class FitEntry(Section):
     estimate: Estimates = Field(description="[names], within their ranges; or name: [low, high]")
     observe: Observations = Field(description="a column of the data: {model, noise}")
     data: Value | None = Field(None, description="A CSV or Excel file beside the spec.")
-    start: Value | None = Field(None, description="The date of the model's start.")
+    start: Value | None = Field(None, description="The date of the model's start, or of time 0 if that moves.")
+    where: Conditions | None = Field(None, description="column: value, for the rows to keep.")
+    sum: Flag | None = Field(None, description="Whether to add up the rows that share a time.")
+    first: Value | None = Field(None, description="The first date or time to use.")
+    last: Value | None = Field(None, description="The last date or time to use.")
+    strata: Assignments | None = Field(None, description="axis: the column that holds its labels")
 
 
 class ControlEntry(Section):
@@ -129,7 +141,7 @@ class ControlEntry(Section):
 
 
 class TimeEntry(Section):
-    start: Value | None = None
+    start: Value | None = Field(None, description="A number, or a parameter, which a fit may estimate.")
     end: Value | None = None
     step: Value | None = Field(None, description="Spaces the output, never the solver.")
     unit: Value | None = None

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 
 from compartment.problems import Code, InputError
 from compartment.problems.source import Scalar
@@ -22,6 +23,7 @@ ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
+@lru_cache(maxsize=16384)
 def readings(text: str) -> dict[str, datetime]:
     """The date under each order of day, month and year in which it makes sense."""
     hours = 0.0

@@ -2,72 +2,44 @@
 
 from __future__ import annotations
 
-import csv
-import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from compartment.files import read_text
 from compartment.problems import Code, InputError, Problems
 from compartment.problems.source import Source
-from compartment.tables.cells import MAX_BYTES, MAX_CELLS, NUMBER, Cell, Grid, Row, tidied
+from compartment.tables.cells import MAX_BYTES, Grid
+from compartment.tables.delimited import delimiter_of, rows_of
+from compartment.tables.selection import Condition
+from compartment.tables.sieve import sifted
 from compartment.tables.workbooks import read_sheet
 
 FIRST_SHEET = "To read another, make it the first visible sheet."
 _WORKBOOKS = (".xlsx", ".xlsm")
+_WORTH_SIFTING = 300_000
 
 
-def read_grid(path: Path, sheet: str | None, wanted: Sequence[str], option: str, problems: Problems) -> Grid:
-    """``wanted`` are words that the right sheet holds, and ``option`` says how the user chooses another."""
+def read_grid(
+    path: Path,
+    sheet: str | None,
+    wanted: Sequence[str],
+    option: str,
+    problems: Problems,
+    conditions: Sequence[Condition] = (),
+) -> Grid:
+    """``wanted`` are words that the right sheet holds, and ``option`` says how the user chooses another.
+
+    Rows that fail the ``conditions`` may be left out.
+    """
     if path.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError.of(Code.UNREADABLE, f"{path.suffix} files cannot be read.", "Save it as .xlsx or .csv.")
     if path.suffix.lower() in _WORKBOOKS:
         return read_sheet(path, sheet, wanted, option, problems)
     if sheet is not None:
         raise InputError.of(Code.OPTION, f"{path} is no workbook, so it has no sheet '{sheet}'.", "Name no sheet.")
-    source = Source(str(path), read_text(path, MAX_BYTES))
+    if conditions and os.path.isfile(path) and path.stat().st_size > _WORTH_SIFTING:  # noqa: PTH113
+        source = sifted(path, conditions)
+    else:
+        source = Source(str(path), read_text(path, MAX_BYTES))
     return rows_of(source, delimiter_of(source.text))
-
-
-def rows_of(source: Source, delimiter: str) -> Grid:
-    if source.text.count(delimiter) + source.text.count("\n") > MAX_CELLS:
-        raise InputError.of(Code.TOO_LARGE, f"{source.file} has over {MAX_CELLS:,} cells.")
-    rows = [row for row in _rows(source, delimiter) if row and not row[0].text.lower().startswith("sep=")]
-    return Grid(rows, delimiter)
-
-
-def grid_of_frame(text: str, name: str) -> Grid:
-    """From the CSV text of a DataFrame, whose numbers are numbers already."""
-    rows = rows_of(Source(name, text), ",").rows
-    return Grid([[replace(cell, stored=bool(NUMBER.fullmatch(cell.text))) for cell in row] for row in rows], ",")
-
-
-def delimiter_of(text: str) -> str:
-    """The sign that most lines hold. A tab or a semicolon wins a tie, since commas may be decimal ones."""
-    lines = [re.sub(r'"[^"]*"', "", line) for line in text.split("\n", 500)[:500]]
-    held = Counter(sign for line in lines for sign in "\t;,|" if sign in line)
-    return next((sign for sign in "\t;,|" if held[sign] and 2 * held[sign] > max(held.values())), ",")
-
-
-def _rows(source: Source, delimiter: str) -> Iterator[Row]:
-    lines = source.text.split("\n")
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    start = done = 0
-    try:
-        for record in reader:
-            written = "\n".join(lines[done : reader.line_num])
-            cells, column = [], 0
-            for text in record:
-                column = max(column, written.find(text.strip(), column))
-                end = column + len(text.strip())
-                cells.append(Cell(tidied(text), source, start + column, start + end))
-                column = min(end + 1, len(written))
-            while cells and not cells[-1].text:
-                cells.pop()
-            yield cells
-            start, done = start + len(written) + 1, reader.line_num
-    except csv.Error as error:
-        where = source.position(start)
-        raise InputError.of(Code.UNREADABLE, f"This row cannot be read: {error}.", "Close its quotes.", where) from None

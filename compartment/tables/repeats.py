@@ -39,4 +39,6 @@ def several_series(header: Row, body: Sequence[Row], places: Sequence[int]) -> t
     names = list(dict.fromkeys(" / ".join(row[place].text for place in places) for row in body))
     verb = "column {} tells" if len(places) == 1 else "columns {} tell"
     cause = f"The table holds several series, which the {verb.format(listing(headings))} apart"
-    return f"{cause}: {listing(names, most=5)}.", f"Keep only the rows of one {listing(headings)}."
+    example = " ".join(f'--where "{heading}={body[0][x].text}"' for heading, x in zip(headings, places, strict=True))
+    hint = f"Keep only the rows of one {listing(headings)}. For a fit, write {example}, or add them up with --sum."
+    return f"{cause}: {listing(names, most=5)}.", hint

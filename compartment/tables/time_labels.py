@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -50,6 +51,7 @@ class Moments:
         return replace(self, labels=[self.labels[row] for row in rows], values=[self.values[row] for row in rows])
 
 
+@lru_cache(maxsize=1024)
 def unit_named(heading: str) -> str | None:
     """The shortest of the units that a heading names: that of year_week is the week."""
     words = heading_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()

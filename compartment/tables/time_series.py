@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, permutations
 
 from compartment.problems import Code, InputError, Problems, listing, suggest
 from compartment.tables.cells import NUMBER, Cell, Grid, Row, headed, heading_key, is_comment, is_number, number_in
@@ -13,7 +14,10 @@ from compartment.tables.time_labels import Moments, are_dates, is_date, read_mom
 __all__ = ["TimeSeries", "number_in"]
 
 _TIME_WORDS = {"time", "date", "fecha", "datum", "data"}
+_LEVELS_ABOVE = 3
 _SUMS = ("total", "sum", "totals", "grand total")
+
+IsData = Callable[[Row], bool]
 
 
 def _is_value(cell: Cell) -> bool:
@@ -26,36 +30,53 @@ def _is_data(row: Row) -> bool:
     return first is row[0] or next(values, None) is not None
 
 
+def _is_a_case(row: Row) -> bool:
+    """In a line list, a date may be all that is not words."""
+    return _is_data(row) or any(is_date(cell.text) for cell in row)
+
+
 @dataclass(frozen=True)
 class TimeSeries:
-    """``body`` has a cell for each heading in each row."""
+    """``body`` has a cell for each heading in each row. ``levels`` has each column's headings, from the top down."""
 
     header: Row
     body: list[Row]
     grid: Grid
+    levels: Sequence[Sequence[str]] = ()
+    # Its dates ran across the top, and its last two columns were made of them.
+    is_turned: bool = False
 
     @classmethod
-    def of(cls, grid: Grid, file: str, wanted: Sequence[str] = ()) -> TimeSeries:
+    def of(cls, grid: Grid, file: str, wanted: Sequence[str] = (), is_line_list: bool = False) -> TimeSeries:
         """``wanted`` are headings that the table should have. What stands above the header is a title."""
-        place = _header_place(grid.rows, wanted)
-        header = [] if place is None else _qualified(grid.rows[place], grid.rows[:place])
+        is_data = _is_a_case if is_line_list else _is_data
+        place = _header_place(grid.rows, wanted, is_data)
+        levels = [] if place is None else _levels(grid.rows[place], grid.rows[:place])
+        header = [] if place is None else _qualified(grid.rows[place], levels)
         below = [] if place is None else [row for row in grid.rows[place + 1 :] if row != grid.rows[place]]
-        if not (body := _body(below, header)):
+        if not (body := _body(below, header, is_data)):
             hint = "It needs a row of headings, such as date,cases, and the rows of numbers under it."
             raise InputError.of(Code.TABLE, f"No table was found in {file}.", _lying_across(grid.rows) or hint)
-        if wide := next((row for row in body if len(row) > len(header)), None):
-            hint = "Give each column a heading. With decimal commas, part the columns with semicolons."
-            raise InputError.of(Code.TABLE, "This row has more cells than the header.", hint, wide[-1].position)
-        blanks = [Cell("", row[-1].source, row[-1].end, row[-1].end) for row in body]
-        return cls(header, [row + [x] * (len(header) - len(row)) for row, x in zip(body, blanks, strict=True)], grid)
+        return cls(header, padded(body, header), grid, levels)
+
+    def places(self, heading: str) -> list[int]:
+        """The columns of this name. One under several rows of headings goes by any of them, in any order."""
+        key = heading_key(heading)
+        return headed(self.header, heading) or [
+            place
+            for place, own in enumerate(self.levels)
+            if key and any(key == heading_key(" ".join(x)) for n in range(len(own)) for x in permutations(own, n + 1))
+        ]
 
     def place(self, heading: str, option: str = "") -> int:
         """``option`` says how the user names another column."""
-        places = headed(self.header, heading)
+        places = self.places(heading)
         headings = [cell.text for cell in self.header if cell.text]
         if len(places) != 1:
-            fault = "Two columns are headed" if places else "There is no column"
-            message = f"{fault} '{heading}'{suggest(heading, headings)}"
+            message = f"There is no column '{heading}'{suggest(heading, headings)}"
+            if places:
+                names = listing(dict.fromkeys(self.header[place].text for place in places))
+                message = f"{'Two' if len(places) == 2 else 'Several'} columns are headed '{heading}': {names}."
             hint = _lying_across([self.header]) or f"The table has {listing(headings, most=20)}. {option}".strip()
             raise InputError.of(Code.TABLE, message, hint + self._as_a_line_list(), self.header[0].position)
         return places[0]
@@ -101,23 +122,29 @@ class TimeSeries:
         ]
         if counts or not dates or 2 * len(dates[0]) > len(self.body):
             return ""
-        return " It seems to have a row for each case: count the cases of each day or week first."
+        return " It seems to have a row for each case. If so, write count: day or count: week under observe."
 
 
-def _header_place(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
+def _header_place(rows: Sequence[Row], wanted: Sequence[str], is_data: IsData) -> int | None:
     """The row that holds most of the ``wanted`` headings, or else the last row of words above the first numbers."""
-    usual = _above_the_numbers(rows)
+    usual = _above_the_numbers(rows, is_data)
     if usual is not None and all(headed(rows[usual], heading) for heading in wanted):
         return usual
     places = [*([] if usual is None else [usual]), *(x for x, row in enumerate(rows[:200]) if len(row) > 1)]
     held = {x: sum(bool(headed(rows[x], heading)) for heading in wanted) for x in places}
-    return max(held, key=held.__getitem__) if any(held.values()) else usual
+    best = max(held, key=held.__getitem__) if any(held.values()) else usual
+    if best is not None and usual is not None and 0 < usual - best <= _LEVELS_ABOVE:
+        # A heading that spans several columns is not all that one of them is called.
+        spanning = _levels(rows[usual], [rows[best]])
+        if any(own[0] == over[0] != "" and own[-1] != over[-1] for over, own in pairwise(spanning)):
+            return usual
+    return best
 
 
-def _above_the_numbers(rows: Sequence[Row]) -> int | None:
+def _above_the_numbers(rows: Sequence[Row], is_data: IsData) -> int | None:
     words: list[int] = []
     for place, row in enumerate(rows):
-        if is_comment(row) or not _is_data(row):
+        if is_comment(row) or not is_data(row):
             words.append(place)
             continue
         plain = [x for x in words if not is_comment(rows[x])]
@@ -133,26 +160,41 @@ def _above_the_numbers(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def _qualified(header: Row, above: Sequence[Row]) -> Row:
-    """A heading that is given twice takes the words above it that tell the two apart."""
+def padded(body: Sequence[Row], header: Row) -> list[Row]:
+    if wide := next((row for row in body if len(row) > len(header)), None):
+        hint = "Give each column a heading. With decimal commas, part the columns with semicolons."
+        raise InputError.of(Code.TABLE, "This row has more cells than the header.", hint, wide[-1].position)
+    blanks = [Cell("", row[-1].source, row[-1].end, row[-1].end) for row in body]
+    return [row + [blank] * (len(header) - len(row)) for row, blank in zip(body, blanks, strict=True)]
+
+
+def _levels(header: Row, above: Sequence[Row]) -> list[list[str]]:
+    """A merged cell holds its text in its first column only. A row of one cell is a title."""
+    rows = [row for row in above[-_LEVELS_ABOVE:] if len(row) > 1]
+    return [
+        [*(next((over.text for over in reversed(row[: x + 1]) if over.text), "") for row in rows), cell.text]
+        for x, cell in enumerate(header)
+    ]
+
+
+def _qualified(header: Row, levels: Sequence[Sequence[str]]) -> Row:
+    """A heading that is empty or given twice takes the words above it that tell it from the others."""
     texts = [cell.text for cell in header]
-    for row in reversed(above[-3:]):
-        # A merged cell holds its text in its first column only.
-        over = [next((cell.text for cell in reversed(row[: x + 1]) if cell.text), "") for x in range(len(header))]
+    for over in list(zip(*levels, strict=True))[-2::-1]:
         twins = [[y for y, other in enumerate(texts) if text and other == text] for text in texts]
-        differ = [len({over[y] for y in places}) > 1 for places in twins]
+        differ = [len({over[y] for y in places}) != 1 for places in twins]
         texts = [f"{over[x]} {text}".strip() if differ[x] else text for x, text in enumerate(texts)]
     return [replace(cell, text=text) for cell, text in zip(header, texts, strict=True)]
 
 
-def _body(below: Sequence[Row], header: Row) -> list[Row]:
+def _body(below: Sequence[Row], header: Row, is_data: IsData) -> list[Row]:
     """From the first row with a value to the last row of data, without comments and sums."""
     # Under the heading #, or where all rows begin so, #3 numbers a row.
     numbered = bool(header) and (header[0].text == "#" or all(map(is_comment, below)))
     rows = [row for row in below if not is_comment(row) or (numbered and re.fullmatch(r"#\d+", row[0].text))]
     rows = [row for row in rows if heading_key(row[0].text) not in _SUMS]
     first = next((x for x, row in enumerate(rows) if any(map(_is_value, row))), len(rows))
-    last = next((x for x in reversed(range(len(rows))) if _is_data(rows[x])), first)
+    last = next((x for x in reversed(range(len(rows))) if is_data(rows[x])), first)
     # A last row that has a slip in it still has values where the row above has them, which a note has not.
     for row in rows[last + 1 :]:
         shared = [x for x, (cell, over) in enumerate(zip(row, rows[last], strict=False)) if _alike(cell, over)]

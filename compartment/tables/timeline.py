@@ -36,29 +36,38 @@ class TimeOptions:
 
 
 def read_timeline(
-    table: TimeSeries, observed: Sequence[int], unit: str, options: TimeOptions, problems: Problems
+    table: TimeSeries,
+    observed: Sequence[int],
+    unit: str,
+    options: TimeOptions,
+    problems: Problems,
+    may_repeat: bool = False,
 ) -> tuple[TimeSeries, Moments]:
-    """The rows that count, and their times. A row with nothing in the ``observed`` columns is never an error."""
+    """The rows that count, in order, and their times. A row with nothing in the ``observed`` columns is no error."""
     filled = [x for x, row in enumerate(table.body) if not all(is_missing(row[place]) for place in observed)]
     if not filled:
         names = listing(table.header[place].text for place in observed)
         raise InputError.of(Code.TABLE, f"The column {names} has no value.", "", table.header[observed[0]].position)
     chosen = table.place(options.column) if options.column else None
-    table, parts = _with_parts_joined(table, filled, observed, chosen)
+    table, parts = with_parts_joined(table, filled, observed, chosen)
     joined = len(table.header) - 1 if parts else None
     others = [place for place in range(len(table.header)) if place not in (*observed, *parts)]
     if chosen is None:
-        timed = _Choice(table.only(filled), others, joined, options, problems).place(unit)
+        timed = _Choice(table.only(filled), others, joined, options, problems, may_repeat).place(unit)
     else:
         timed = chosen if joined is None else joined
     rows, moments = _rows_with_times(table, filled, timed, options, problems)
     wanted = set(filled)
     known = [x for x, row in enumerate(rows) if row in wanted]
-    _check_one_series(table.only(filled), moments.only(known), [x for x in others if x != timed], problems)
-    # An empty row still shows the reporting interval, unless it repeats a time or follows the last value.
-    by_time = {time: x for x, time in enumerate(moments.values)} | {moments.values[x]: x for x in known}
+    if may_repeat:
+        kept = list(range(len(rows)))
+    else:
+        _check_one_series(table.only(filled), moments.only(known), [x for x in others if x != timed], problems)
+        # An empty row still shows the reporting interval, unless it repeats a time or follows the last value.
+        by_time = {time: x for x, time in enumerate(moments.values)} | {moments.values[x]: x for x in known}
+        kept = list(by_time.values())
     last = max(moments.values[x] for x in known)
-    kept = [by_time[time] for time in sorted(by_time) if time <= last]
+    kept = sorted((x for x in kept if moments.values[x] <= last), key=moments.values.__getitem__)
     _question_the_unit(moments, table.header[timed], unit, options, problems)
     return table.only([rows[x] for x in kept]), moments.only(kept)
 
@@ -88,7 +97,7 @@ def _part_in(text: str, unit: str) -> int | None:
     return number if number is not None and low <= number <= high else None
 
 
-def _with_parts_joined(
+def with_parts_joined(
     table: TimeSeries, filled: list[int], observed: Sequence[int], chosen: int | None
 ) -> tuple[TimeSeries, tuple[int, ...]]:
     """With one more column, if a year and a week, or a year, a month and perhaps a day, stand in columns of their own.
@@ -134,6 +143,7 @@ class _Choice:
     joined: int | None
     options: TimeOptions
     problems: Problems
+    may_repeat: bool
 
     def place(self, unit: str) -> int:
         table, option = self.table, self.options.column_option
@@ -141,7 +151,9 @@ class _Choice:
         first = table.time_place([x for x in range(len(table.header)) if x not in (own or self.places)])
         readings = {place: list(self._readings(place)) for place in self.places if any(table.rank(place)[:-1])}
         # A column that repeats, as the week beside each day does, cannot hold the times.
-        single = [place for place, ways in readings.items() if ways and _is_single(ways[0])]
+        counts = {place: len(set(ways[0].values)) for place, ways in readings.items() if ways}
+        most = max(counts.values(), default=0)
+        single = [x for x in counts if counts[x] == (most if self.may_repeat else len(readings[x][0].values))]
         if self.joined is not None:
             stands_alone = first in single and (any(table.rank(first)[1:3]) or self.joined not in single)
             first = first if stands_alone else self.joined
@@ -193,10 +205,6 @@ class _Choice:
         self.problems.add(Code.TABLE_CAVEAT, f"{message} {self._heading(first)} was read.", hint, where)
 
 
-def _is_single(moments: Moments) -> bool:
-    return first_repeat(moments.values) is None
-
-
 def _days(moments: Moments, unit: str) -> dict[int, float]:
     """By the line of the row."""
     length = days_in(unit_named(moments.heading) or unit) or 1
@@ -218,7 +226,7 @@ def _is_finer(fine: Moments, coarse: Moments, unit: str) -> bool:
 
 def _agree(one: Moments, other: Moments, unit: str) -> bool:
     """Whether two columns space the rows alike, as a week's first day and its last do."""
-    pairs = _paired_days(one, other, unit)
+    pairs = list(dict.fromkeys(_paired_days(one, other, unit)))
     if len(pairs) < 2:
         return True
     steps = [(later[0] - earlier[0], later[1] - earlier[1]) for earlier, later in pairwise(pairs)]
@@ -240,7 +248,7 @@ def _check_one_series(table: TimeSeries, moments: Moments, others: Sequence[int]
             cause, hint = several_series(table.header, table.body, places)
             message += f" {cause}"
         elif 2 * len(set(moments.values)) < len(moments.values):
-            hint = "Most times come back. If each row is one case, count the cases of each day or week first."
+            hint = "Most times come back. If each row is one case, write count: day or count: week under observe."
         raise InputError.of(Code.TABLE, message, hint, later.position)
     for place in others:
         names = {cell.text for cell in table.cells(place) if cell.text}

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from compartment.problems import Code, InputError, Problems
@@ -41,6 +42,7 @@ class Period(NamedTuple):
     is_week: bool
 
 
+@lru_cache(maxsize=16384)
 def period_in(text: str, headed_week: bool = False) -> Period | None:
     for spelling in (*_SPELLINGS, *[_AS_A_NUMBER] * headed_week):
         if (found := spelling.fullmatch(text)) and (found["word"] or headed_week or 1 <= int(found["number"]) <= 53):

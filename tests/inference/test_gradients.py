@@ -47,8 +47,8 @@ def model_of(kind):
 
 def predictor_of(model):
     data = pd.DataFrame({"t": np.arange(4, 61, 4), "y": 1.0, "z": 1.0})
-    series, _ = read_data(model, model.spec.fit, data, Reading(), Problems())
-    return Predictor(model, Space(model, model.spec.fit, Problems()), series)
+    series, *_ = read_data(model, model.spec.fit, data, Reading(), Problems())
+    return Predictor(model, Space(model, model.spec.fit.estimates, Problems()), series)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -18,7 +18,7 @@ def read(content, name="data.csv", **how):
     if content is not None:
         Path(name).write_text(content, encoding="utf-8")
     problems = Problems()
-    (series,), (_, zero) = read_data(model, model.spec.fit, name, Reading(**how), problems)
+    (series,), _, zero = read_data(model, model.spec.fit, name, Reading(**how), problems)
     return series.times.tolist(), series.values.tolist(), zero and zero.date().isoformat(), codes(problems.in_order())
 
 

@@ -23,7 +23,7 @@ def read(content, name="data.csv", unit="day", observed="X", **how):
     model = build("X: 1", "k: 1", "-> X: k", fit=MODEL.replace("X", observed), time=f"{{unit: {unit}}}")
     if content is not None:
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    (series,), (_, zero) = read_data(model, model.spec.fit, name, Reading(**how), Problems())
+    (series,), _, zero = read_data(model, model.spec.fit, name, Reading(**how), Problems())
     return series.times.tolist(), series.values.tolist(), zero and zero.date().isoformat()
 
 

@@ -37,7 +37,8 @@ class Batch:
         """Each parameter and initial value: an array where runs differ, and otherwise one number."""
         formulas, inputs = resolved(self.settings), {name(f" {key}"): x for key, x in self.inputs.items()}
         columns = evaluate_each(list(formulas.values()), inputs)
-        values = dict(zip(map(name, formulas), columns, strict=True)) | {TIME: self.model.time.start}
+        values, span = dict(zip(map(name, formulas), columns, strict=True)), self.model.time
+        values[TIME] = values[span.start_expr] if span.start_name else span.start
         # An event may recompute a parameter from an input.
         return values | inputs if self.model.events else values
 
@@ -51,6 +52,16 @@ class Batch:
         return triggers_of(self.model.system, self.model.events, self.settings, self.model.time.start)
 
     @cached_property
+    def start_moves(self) -> bool:
+        return bool(np.any(self.values[TIME] != self.model.time.start))
+
+    def from_the_earliest_start(self) -> Batch:
+        """So that any time at which a run is under way may be asked for."""
+        span = self.model.time
+        earliest = float(np.nanmin(np.append(self.values[TIME], span.start)))
+        return replace(self, model=replace(self.model, time=replace(span, start=earliest))) if self.start_moves else self
+
+    @cached_property
     def invalid(self) -> Array:
         """The runs with a value that is not finite, or an initial value below zero."""
         bad = np.zeros(self.count, dtype=bool)
@@ -59,7 +70,7 @@ class Batch:
                 bad |= ~np.isfinite(value) | (value < 0 if leaf.value in self.model.system.index else False)
         for event in self.model.events:
             bad |= repeats_too_often(event, self.values, self.model.time)
-        return bad
+        return bad | (self.values[TIME] >= self.model.time.end)
 
     def single(self, run: int) -> Model:
         model = self.model.changed({key: Formula(number(float(column[run]))) for key, column in self.inputs.items()})

@@ -96,7 +96,8 @@ def measure_runs(
 
     Without ``explain`` there are no problems, unless it is to ``warn`` of what happened in the runs.
     """
-    batch, grid = _batch(model, values), _times(model, times)
+    batch = _batch(model, values).from_the_earliest_start()
+    grid = _times(batch.model, times)
     if not 1e-15 <= rtol <= 1e-2 or (threads is not None and threads < 1):
         raise InputError.of(Code.OPTION, "rtol must be from 1e-15 to 0.01, and threads at least 1.")
     numbers = {text: expr for text, (expr, is_curve) in measures.items() if not is_curve}

@@ -19,6 +19,7 @@ from compartment.solve.edges import conditions_in
 from compartment.solve.kernels.driver import Integrator, Runs, integrator
 from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
+from compartment.solve.kernels.moving_start import held_until_start, span_of_all
 from compartment.solve.machine import CannotCompileError
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
@@ -105,7 +106,8 @@ class Measures:
 
     @cached_property
     def _cycles(self) -> Cycles | None:
-        guide = self.job.guide(self.batch.scenario).seasonal if shares_its_period(self.batch) else None
+        is_shared = shares_its_period(self.batch) and not self.batch.start_moves
+        guide = self.job.guide(self.batch.scenario).seasonal if is_shared else None
         return Cycles(self.batch, guide) if guide else None
 
     def _steady(self, call: Expr) -> Solved:
@@ -238,10 +240,13 @@ class Measures:
     def _integrate(self, request: Request, times: Array) -> Runs:
         batch, span = self.batch, self.model.time
         if compiled := self._compiled(request):
+            span = span_of_all(span, batch.values) if batch.start_moves else span
             runs = compiled(batch.values, batch.count, request.recorded, span, times, self.job.rtol, self.job.cancel)
         else:
             runs = Runs.unstarted(request, batch.count, times.shape[-1])
         runs.unfinished |= batch.invalid
+        if batch.start_moves:
+            runs.peaks[..., 1] = np.maximum(runs.peaks[..., 1], np.reshape(batch.values[TIME], (-1, 1)))
         self.marks[runs.negative & ~runs.unfinished] |= NEGATIVE
         self.marks[runs.trough & ~runs.unfinished] |= TROUGH
         self.marks[(runs.endings == Ending.FINISHED_AFTER_SLIDING) & ~runs.unfinished] |= HELD
@@ -253,7 +258,7 @@ class Measures:
             trajectory = Trajectory(single.model, max(self.job.rtol / 100, 1e-12))
             if trajectory.finished:
                 self.marks[run] |= marks_of(warnings_of(trajectory)) | reason_of(Ending(int(runs.endings[run])))
-                moments = np.append(times[run] if times.ndim > 1 else times, span.end)
+                moments = np.append(times[run] if times.ndim > 1 else times, span.end).clip(single.model.time.start)
                 rows = [
                     *trajectory.sample(request.recorded, moments),
                     *(trajectory.integral(x, moments) for x in request.integrands),
@@ -267,6 +272,8 @@ class Measures:
 
     def _compiled(self, request: Request) -> Integrator | None:
         try:
+            if self.batch.start_moves:
+                return integrator(*held_until_start(self.model, self.batch.settings, request), self.job.rtol)
             return integrator(self.model.system, rules_of(self.batch.triggers), request, self.job.rtol)
         except NotSmoothError:
             self.marks |= UNSUPPORTED

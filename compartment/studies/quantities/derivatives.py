@@ -104,6 +104,8 @@ class _Tangent:
         return value_of(directional([arithmetic], moving)[0], self.model.values() | values)
 
     def _call(self, call: Expr) -> float:
+        if self.direction.get(self.model.time.start_expr, ZERO) is not ZERO:
+            raise _NotExactError
         if call.value == "under":
             scenario, base = call.args[0].value, self.model.unapplied or self.model
             return _Tangent(self.measurer.under(scenario), self.key, self.speed, (base, scenario)).of(call.args[1])

@@ -46,7 +46,7 @@ class SteadySystem:
     def __init__(self, model: Model) -> None:
         self.model = model
         system, values = model.system, model.values()
-        derivatives = substitute(system.derivatives, {TIME: number(model.time.start)})
+        derivatives = substitute(system.derivatives, {TIME: model.time.start_expr})
         laws = conservation_laws(derivatives, system.states, values)
         used = set(names_in(*derivatives))
         # A tally affects nothing and may grow for ever, so an equilibrium asks nothing of it.
@@ -113,7 +113,7 @@ class SteadySystem:
         """One for each flow; zero for a flow that only feeds tallies."""
         kept = {state.value for state in self.states}
         fluxes = [ZERO if kept.isdisjoint(flow.changes) else flow.flux for flow in self.model.system.flows]
-        return tuple(substitute(fluxes, {TIME: number(self.model.time.start)}))
+        return tuple(substitute(fluxes, {TIME: self.model.time.start_expr}))
 
     @property
     def totals(self) -> Array:

@@ -23,7 +23,7 @@ class Uninfected:
         self.system = model.system
         self.zeros = {name(compartment): ZERO for compartment in model.infected}
         self.derivatives = substitute(
-            emptied(self.system.derivatives, model.infected), {TIME: number(model.time.start)}
+            emptied(self.system.derivatives, model.infected), {TIME: model.time.start_expr}
         )
 
     @cached_property

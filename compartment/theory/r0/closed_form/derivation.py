@@ -96,7 +96,7 @@ def _derive(result: NumericR0, steps: Derivation) -> None:
     found, pinned = generic_version(result)
     powers = exponents(model)
     fixed = {name(p): number(model.parameters[p]) for p in pinned if model.parameters[p] in (0, 1) or p in powers}
-    fixed[TIME] = number(model.time.start)
+    fixed[TIME] = model.time.start_expr
     if pinned:
         values = listing(f"{p} = {model.parameters[p]:.6g}" for p in pinned)
         otherwise = "R0 may take another form" if pinned == powers else "the disease-free state is lost or jumps"
