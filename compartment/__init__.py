@@ -16,8 +16,12 @@ if TYPE_CHECKING:
     from compartment.control.optimum import control
     from compartment.exchange.export import export
     from compartment.exchange.papers.paper_import import import_paper
+    from compartment.exchange.petab.petab_import import import_petab
     from compartment.exchange.sbml_import import import_sbml
+    from compartment.inference.bayes.posterior import posterior
     from compartment.inference.fitting import fit
+    from compartment.inference.forecasts.forecasting import forecast
+    from compartment.inference.structure.identifiability import identify
     from compartment.model.loading import load, loads, validate
     from compartment.model.model import Model
     from compartment.problems import CompartError, InputError, NoAnswerError, Problem
@@ -60,12 +64,16 @@ __all__ = [
     "equilibria",
     "export",
     "fit",
+    "forecast",
+    "identify",
     "import_paper",
+    "import_petab",
     "import_sbml",
     "jacobian",
     "load",
     "loads",
     "measure",
+    "posterior",
     "prove",
     "referee_report",
     "report",

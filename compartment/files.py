@@ -220,8 +220,10 @@ def stamped(folder: Path, stem: str, text: str) -> tuple[str, bytes]:
     return name, content(re.sub(r"\A# Made by compart.*\n", "", text).encode())
 
 
-def write_new_file(path: Path, text: str, force: bool = False) -> None:
-    """Write a file that a user will edit, and so over an existing one only when asked to."""
-    if os.path.lexists(path) and not force:
-        raise InputError.of(Code.UNWRITABLE, f"{path} exists already.", "Choose another name, or delete it first.")
-    write_files({path: text.encode()})
+def write_new_file(path: Path, text: str, force: bool = False, beside: Mapping[str, str] | None = None) -> list[Path]:
+    """Write a file that a user will edit, and any ``beside`` it, and so over an existing one only when asked to."""
+    texts = {path: text} | {path.with_name(name): own for name, own in (beside or {}).items()}
+    if not force and (present := next(filter(os.path.lexists, texts), None)):
+        raise InputError.of(Code.UNWRITABLE, f"{present} exists already.", "Choose another name, or delete it first.")
+    write_files({place: own.encode() for place, own in texts.items()})
+    return list(texts)

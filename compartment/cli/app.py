@@ -58,7 +58,12 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "prove": proofs.prove,
     },
     "Compare and rank": {"compare": studies.compare, "sweep": studies.sweep, "sensitivity": studies.sensitivity},
-    "Fit and control": {"fit": inference.fit, "control": control.control},
+    "Fit, forecast and control": {
+        "identify": inference.identify,
+        "fit": inference.fit,
+        "forecast": inference.forecast,
+        "control": control.control,
+    },
     "Check a paper": {"audit": audit.audit, "report": audit.report, "flows": model.flows},
     "Use other tools": {"import": exchange.import_model, "export": exchange.export},
     "Write a spec": {

@@ -16,7 +16,9 @@ from compartment.problems import Code, listing
 def import_model(
     file: Annotated[
         Path,
-        typer.Argument(metavar="FILE", help="A paper in LaTeX, Word, JATS or Markdown; SBML; or - to paste equations."),
+        typer.Argument(
+            metavar="FILE", help="A paper in LaTeX, Word, JATS or Markdown; SBML; PEtab; or - to paste equations."
+        ),
     ],
     spec: Annotated[Path | None, typer.Option("-o", "--output", metavar="SPEC", help="FILE.yaml when absent.")] = None,
     system: Annotated[
@@ -26,8 +28,9 @@ def import_model(
     out: opt.Out = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Write a paper's equations, or an SBML model, as a spec."""
+    """Write a paper's equations, an SBML model or a PEtab problem as a spec."""
     from compartment.exchange.papers.formats import is_paper
+    from compartment.exchange.petab.problem import is_petab
     from compartment.files import read_pasted, write_new_file
 
     is_pasted, number = str(file) == "-", 1 if system is None else system
@@ -37,16 +40,14 @@ def import_model(
         # Those of the model are about lines of the new spec.
         problems = [*found.problems, *cm.loads(found.text, str(path)).problems]
     elif system is None:
-        found = cm.import_sbml(file)
+        found = cm.import_petab(file, f"{path.stem}_data.csv") if is_petab(file) else cm.import_sbml(file)
         problems = list(found.problems)
     else:
-        raise cm.InputError.of(Code.OPTION, "An SBML file has one model.", "Leave out --system.")
-    written = bool(spec or out or not as_json)
-    if written:
-        write_new_file(path, found.text, force)
+        raise cm.InputError.of(Code.OPTION, "An SBML or PEtab file has one model.", "Leave out --system.")
+    written = write_new_file(path, found.text, force, found.tables) if spec or out or not as_json else []
     for count, line in enumerate(() if as_json else found.systems, start=1):
         print(line + " This one was read." * (count == number))
-    announce([path] * written, problems, as_json, systems=found.systems)
+    announce(written, problems, as_json, systems=found.systems)
     if found.model.missing and not as_json:
         print(f"Fill in the values of {listing(found.model.missing)}, which were not found.")
 

@@ -47,6 +47,9 @@ Scenarios = Annotated[
     list[str] | None, typer.Option("--scenarios", metavar="A,B", help="The scenarios to draw together.")
 ]
 Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="How many parameter sets to draw.")]
+Posterior = Annotated[
+    Path | None, typer.Option("--posterior", metavar="FILE", help="Use the draws that fit --bayes wrote.")
+]
 Threads = Annotated[int | None, typer.Option("--threads", metavar="N", min=1, help="Every core when absent.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster.")]
 Unfold = Annotated[bool, typer.Option("--unfold", help="Draw each stratum, and not their totals.")]
@@ -65,11 +68,12 @@ class Shared:
     out: Out = None
     as_json: Json = False
 
-    def model(self, spec: str) -> Model:
-        """The scenario comes first, so that --set wins over it."""
+    def model(self, spec: str, posterior: Path | None = None) -> Model:
+        """The scenario comes after the draws, which it may scale, and --set wins over both."""
         from compartment.model.loading import load
 
         model = replace(load(spec), seed=self.seed)
+        model = model.with_draws(posterior) if posterior else model
         for scenario in self.scenario or ():
             model = model.scenario(scenario)
         if self.settings:
@@ -93,10 +97,47 @@ class Compute:
             yield {"threads": self.threads, "client": client}
 
 
+def _table_option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Reading the table")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of commands that read observations."""
+
+    where: Annotated[
+        list[str] | None, _table_option("--where", "COLUMN=VALUE", "Keep these rows; with !=, the others. Repeat it.")
+    ] = None
+    sums: Annotated[bool, _table_option("--sum", "", "Add up the rows that share a time.")] = False
+    column: Annotated[
+        list[str] | None, _table_option("--column", "OBSERVED=HEADING", "Where the table has another name.")
+    ] = None
+    time: Annotated[str | None, _table_option("--time", "COLUMN", "The column of times or dates.")] = None
+    dates: Annotated[str | None, _table_option("--dates", "ORDER", "dmy, mdy or ymd; for weeks, iso or cdc.")] = None
+    start: Annotated[str | None, _table_option("--start", "DATE", "The date of the model's start.")] = None
+    first: Annotated[str | None, _table_option("--first", "DATE", "Leave out the rows before this.")] = None
+    last: Annotated[str | None, _table_option("--last", "DATE", "Leave out the rows after this.")] = None
+    sheet: Annotated[str | None, _table_option("--sheet", "NAME", "The sheet of a workbook.")] = None
+
+    def options(self) -> dict[str, Any]:
+        values: dict[str, list[str]] = {}
+        for text in self.where or ():
+            column, value = assignment(text, "--where", "country=Italy")
+            if column.endswith(("<", ">")):
+                raise InputError.of(Code.OPTION, "--where takes = or !=.", "For a span, use --first and --last.")
+            values.setdefault(column, []).append(value)
+        where = {key.removesuffix("!").strip(): {"not": x} if key.endswith("!") else x for key, x in values.items()}
+        if len(where) < len(values):
+            raise InputError.of(Code.OPTION, "--where has both = and != for one column.", "Keep one kind.")
+        columns = dict(assignment(text, "--column", "cases=value") for text in self.column or ())
+        as_given = {key: getattr(self, key) for key in ("time", "dates", "start", "first", "last", "sheet")}
+        return as_given | {"where": where, "sum": self.sums, "columns": columns}
+
+
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of Shared and Compute in place of the arguments of those types."""
+    """Show typer the fields of Shared, Compute and Reading in place of the arguments of those types."""
     own = dict(inspect.signature(command, eval_str=True).parameters)
-    groups = {key: own.pop(key).annotation for key in ("shared", "compute") if key in own}
+    groups = {key: own.pop(key).annotation for key in ("reading", "shared", "compute") if key in own}
     fields = {key: inspect.signature(group, eval_str=True).parameters for key, group in groups.items()}
 
     @functools.wraps(command)

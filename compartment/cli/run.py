@@ -34,6 +34,7 @@ def run(
     compute: opt.Compute,
     spec: opt.Spec,
     samples: opt.Samples = None,
+    posterior: opt.Posterior = None,
     unfold: opt.Unfold = False,
     rt: Annotated[bool, typer.Option("--rt", help="Follow the effective reproduction number.")] = False,
     stochastic: Annotated[bool, typer.Option("--stochastic", help="Make exact stochastic runs.")] = False,
@@ -41,10 +42,11 @@ def run(
     tau: Annotated[bool, typer.Option("--tau", help="Make them by tau-leaping, for large populations.")] = False,
 ) -> None:
     """Check and simulate a model, and find its disease-free equilibrium, R0 and outputs."""
-    model = shared.model(spec)
+    model = shared.model(spec, posterior)
     if stochastic or tau:
-        if samples is not None or rt or compute.scheduler:
-            raise cm.InputError.of(Code.OPTION, "--samples, --rt and --scheduler do not apply to stochastic runs.")
+        if samples is not None or rt or compute.scheduler or posterior:
+            message = "--samples, --posterior, --rt and --scheduler do not apply to stochastic runs."
+            raise cm.InputError.of(Code.OPTION, message)
         found = cm.stochastic(model, 1000 if runs is None else runs, seed=shared.seed, tau=tau, threads=compute.threads)
         _deliver_stochastic(found, shared, unfold)
         return
@@ -57,6 +59,8 @@ def run(
     result = cm.run(model)
     simulation, spread = result.simulation, None
     effective = along(simulation) if rt else None
+    if samples is None and model.draws:
+        samples = len(model.draws)
     if samples is not None:
         with compute.options() as options:
             spread = cm.uncertainty(model, samples, seed=shared.seed, **options)

@@ -50,12 +50,13 @@ def compare(
     ] = None,
     vary: Annotated[str | None, typer.Option("--vary", metavar=_AXIS, help="Compare these values instead.")] = None,
     scenarios: opt.Scenarios = None,
+    posterior: opt.Posterior = None,
     latex: opt.Latex = False,
 ) -> None:
     """Show every output under every scenario, or under those chosen with --scenario."""
     from compartment.render.studies.compare_text import describe
 
-    model = (shared if vary else replace(shared, scenario=None)).model(spec)
+    model = (shared if vary else replace(shared, scenario=None)).model(spec, posterior)
     chosen: list[str] | dict[str, dict[str, float | str]] = opt.listed([*(shared.scenario or ()), *(scenarios or ())])
     if vary:
         key, values = _axis(vary)
@@ -68,7 +69,8 @@ def compare(
 
         return table_and_plot("compare", {"scenario": list(result.scenarios), **result.columns()}, plot(result))
 
-    document = {"scenarios": result.scenarios, "changes": result.changes, "R0": result.R0}
+    document: dict[str, object] = {"scenarios": result.scenarios, "changes": result.changes, "R0": result.R0}
+    document |= {"intervals": result.intervals, "averted": result.averted} if posterior else {}
     deliver(model, result, describe, lambda: document, shared, files, latex)
 
 
@@ -109,14 +111,16 @@ def sensitivity(
     method: Annotated[str, typer.Option("--method", metavar="local|prcc|sobol", help="The kind of index.")] = "local",
     of: Of = "R0",
     samples: opt.Samples = None,
+    posterior: opt.Posterior = None,
     latex: opt.Latex = False,
 ) -> None:
     """Rank the parameters by how much they matter to a quantity."""
     from compartment.expression.printing import as_text
     from compartment.render.studies.sensitivity_text import describe
 
+    model = shared.model(spec, posterior)
     with compute.options() as options:
-        result = cm.sensitivity(shared.model(spec), of, method.lower(), samples=samples, seed=shared.seed, **options)
+        result = cm.sensitivity(model, of, method.lower(), samples=samples, seed=shared.seed, **options)
 
     def document() -> dict[str, object]:
         fields = {key: value for key, value in vars(result).items() if key not in ("model", "problems")}

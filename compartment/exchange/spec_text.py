@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
@@ -16,13 +16,15 @@ from compartment.problems import Problem
 class Imported:
     """``text`` is the spec, to save as a .yaml file. ``problems`` says what was guessed, changed or left out.
 
-    ``systems`` has a line for each system of equations in a paper.
+    ``systems`` has a line for each system of equations in a paper. ``tables`` has the text of each file that the
+    spec names, to save beside it.
     """
 
     text: str
     model: Model
     problems: tuple[Problem, ...]
     systems: tuple[str, ...] = ()
+    tables: Mapping[str, str] = field(default_factory=dict)
 
 
 def one_line(text: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
@@ -81,7 +82,8 @@ def _sum(likelihood: Likelihood, best: Optimum, members: Sequence[int], ends: Ma
 
 def open_values(
     groups: Sequence[tuple[tuple[str, ...], str]], ends: Mapping[str, tuple[End, End]], point: Mapping[str, float]
-) -> Iterator[Problem]:
+) -> Iterator[tuple[tuple[str, ...], Problem]]:
+    """Each with the values that it says the data leave open, if it does."""
     for names, product in groups:
         if len(names) == 1:
             message = f"{names[0]} is not identifiable: it has no effect on what is observed."
@@ -89,29 +91,29 @@ def open_values(
             known = f"only {product} is determined" if product else "they can change together with no effect on the fit"
             message = f"The data cannot tell {listing(names)} apart, so they are not identifiable: {known}."
         hint = "Such an estimate is one choice of many. Fix a value from other sources, or observe something more."
-        yield Problem(Code.NOT_IDENTIFIABLE, message, hint)
+        yield names, Problem(Code.NOT_IDENTIFIABLE, message, hint)
     grouped = {key for names, _ in groups for key in names}
     for key, (low, high) in ends.items():
         if key not in grouped and not ON_A_BOUND < point.get(key, 0.5) < 1 - ON_A_BOUND:
             message = (
                 f"The estimate of {key} sits on the {'lower' if point[key] < 0.5 else 'upper'} bound of its range."
             )
-            yield Problem(
-                Code.ON_A_BOUND,
-                message,
-                "The range set it, and so may set the other intervals too. Widen it, or fix the value.",
-            )
+            hint = "The range set it, and so may set the other intervals too. Widen it, or fix the value."
+            yield (), Problem(Code.ON_A_BOUND, message, hint)
         elif low.blocked or high.blocked:
             message = f"The interval of {key} ends where the model fails or is too stiff to follow, and may be wider."
-            yield Problem(Code.NOT_IDENTIFIABLE, message, "Run the model with a value just past that end to see why.")
+            yield (
+                (),
+                Problem(Code.NOT_IDENTIFIABLE, message, "Run the model with a value just past that end to see why."),
+            )
         elif key not in grouped and not (low.reached and high.reached):
             side = "from above" if low.reached else "from below" if high.reached else "on either side"
             message = f"The data do not bound {key} {side}, so in practice it is not identifiable."
-            yield Problem(Code.NOT_IDENTIFIABLE, message, "There, its interval ends where the ranges do.")
+            yield (key,), Problem(Code.NOT_IDENTIFIABLE, message, "There, its interval ends where the ranges do.")
         elif key not in grouped and (others := dict.fromkeys([*low.leans_on, *high.leans_on])):
             which = "Both ends" if low.leans_on and high.leans_on else f"The {'lower' if low.leans_on else 'upper'} end"
             message = f"{which} of the interval of {key} would move if {listing(others, 'or')} had a wider range."
-            yield Problem(Code.ON_A_BOUND, message, "Widen that range, unless its bounds are sure.")
+            yield (), Problem(Code.ON_A_BOUND, message, "Widen that range, unless its bounds are sure.")
 
 
 def rival_of(likelihood: Likelihood, optima: Sequence[Optimum], cut: float) -> Optimum | None:
@@ -122,7 +124,7 @@ def rival_of(likelihood: Likelihood, optima: Sequence[Optimum], cut: float) -> O
     for other in (x for x in others[:3] if np.abs(x.point - best.point).max() > 0.01):
         place, middle = int(np.argmax(np.abs(other.point - best.point))), (other.point + best.point) / 2
         starts = [np.where(np.arange(len(middle)) == place, middle, x) for x in (middle, best.point, other.point)]
-        between = likelihood.together([likelihood.refine(start, best.spreads, held=place) for start in starts])
+        between = likelihood.together([likelihood.refine(start, best.spreads, held=[place]) for start in starts])
         if min((x.cost for x in between if x), default=np.inf) > other.cost + _BARRIER:
             return other
     return None
@@ -133,7 +135,15 @@ def two_optima(likelihood: Likelihood, best: Optimum, rival: Optimum) -> Problem
     gap = rival.cost - best.cost
     how = "as well" if gap < SAME_OPTIMUM else f"nearly as well (log-likelihood {gap:.2g} lower)"
     message = f"The fit is not identifiable: a second optimum, {values}, fits {how}."
-    return Problem(Code.NOT_IDENTIFIABLE, message, "The intervals span both. Narrow a range to choose one.")
+    here, there = (likelihood.space.by_name(optimum.point) for optimum in (best, rival))
+    swapped = [
+        f" It exchanges {one} and {other}."
+        for one, other in combinations(here, 2)
+        if np.allclose([here[one], here[other]], [there[other], there[one]], rtol=0.01)
+        and not np.isclose(here[one], here[other], rtol=0.02)
+    ]
+    hint = "The intervals span both. Narrow a range to choose one."
+    return Problem(Code.NOT_IDENTIFIABLE, message + "".join(swapped[:1]), hint)
 
 
 def shortfalls(likelihood: Likelihood, optima: Sequence[Optimum], starts: int) -> Iterator[Problem]:
@@ -158,7 +168,9 @@ def misfits(likelihood: Likelihood, best: Optimum) -> Iterator[Problem]:
     """Where the residuals do not look like the noise that the spec states."""
     for place, (series, part) in enumerate(zip(likelihood.predictor.series, likelihood.parts, strict=True)):
         # Rows in which next to nothing is expected or seen say nothing of the noise.
-        telling = best.residuals[part][(series.noise not in COUNTS) | (np.maximum(best.means[part], series.values) > 0.5)]
+        telling = best.residuals[part][
+            (series.noise not in COUNTS) | (np.maximum(best.means[part], series.values) > 0.5)
+        ]
         freedom, deviance = len(telling) - len(best.point), float(telling @ telling)
         if series.noise == "poisson" and _is_too_wide(deviance, freedom):
             message = f"{series.name} varies {deviance / freedom:.2g} times as much as Poisson noise allows."

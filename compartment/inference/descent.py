@@ -39,7 +39,7 @@ class Effort(NamedTuple):
 
 
 class Descent(NamedTuple):
-    """The ``held`` coordinate stays as it is, and a ``penalty`` is one more residual.
+    """The ``held`` coordinates stay as they are, and a ``penalty`` is one more residual.
 
     Of a cost far above the ``ceiling``, it only matters that it stays there, so a slow descent is ended sooner.
     """
@@ -47,7 +47,7 @@ class Descent(NamedTuple):
     point: Array
     spreads: Sequence[float]
     effort: Effort
-    held: int | None = None
+    held: Sequence[int] = ()
     penalty: Function | None = None
     ceiling: float = math.inf
 
@@ -116,7 +116,8 @@ class Descents:
             self.descents.pop(row, None)
             self.results[row] = end.value
             return
-        self.trials[row], self.movable[row] = descent.point, np.arange(len(descent.point)) != descent.held
+        self.trials[row], self.movable[row] = descent.point, True
+        self.movable[row, list(descent.held)] = False
         self.tolerance[row], self.crawl[row], self.left[row] = descent.effort
         self.ceiling[row] = descent.ceiling
         self.stage[row], self.quiet[row], self.damping[row], self.growth[row] = _STARTING, 0, _FIRST_DAMPING, 2

@@ -16,10 +16,11 @@ from compartment.inference.curves import Curve, fitted_curves
 from compartment.inference.observations import Reading, TableRead, date_at, read_data
 from compartment.inference.prediction import Predictor
 from compartment.inference.profiles import BetterOptimumError, End, Profiles, cut
-from compartment.inference.r0_profile import log_threshold
+from compartment.inference.r0_profile import log_threshold, title_of_R0
 from compartment.inference.search import FULL, Likelihood, Optimum
 from compartment.inference.search_box import Space
 from compartment.inference.second_solver import unsound_runs
+from compartment.inference.structure.explanations import explained
 from compartment.model.model import Model
 from compartment.model.needs import FIT_SECTION, needs
 from compartment.model.rewriting import with_values_written, without_a_place
@@ -110,9 +111,7 @@ def fit(
     plan, problems = model.spec.fit, Problems()
     assert plan
     space = Space(model, plan.estimates, problems)
-    starts = 8 + 4 * len(space.names) if starts is None else starts
-    if not 1 <= starts <= MAX_STARTS:
-        raise InputError.of(Code.OPTION, f"The number of starts must be from 1 to {MAX_STARTS:,}.")
+    starts = checked_starts(starts, space)
     reading = Reading(time, dates, start, sheet, columns, where, sum, first, last)
     series, read, zero = read_data(model, plan, data, reading, problems)
     likelihood = Likelihood(Predictor(model, space, series))
@@ -126,7 +125,8 @@ def fit(
         R0, ends = _intervals(model, likelihood, optima, problems)
         best = optima[0]
         groups = confounded(likelihood, best, ends)
-        problems.extend(open_values(groups, ends, dict(zip(space.names, best.point, strict=True))))
+        doubts = list(open_values(groups, ends, dict(zip(space.names, best.point, strict=True))))
+        problems.extend(explained(model, doubts))
         reached = [optimum for optimum in optima if optimum.cost < best.cost + SAME_OPTIMUM]
         if not groups and (rival := rival_of(likelihood, optima, cut(likelihood))):
             problems.extend([two_optima(likelihood, best, rival)])
@@ -172,6 +172,12 @@ def fit(
     )
 
 
+def checked_starts(starts: int | None, space: Space) -> int:
+    if starts is not None and not 1 <= starts <= MAX_STARTS:
+        raise InputError.of(Code.OPTION, f"The number of starts must be from 1 to {MAX_STARTS:,}.")
+    return 8 + 4 * len(space.names) if starts is None else starts
+
+
 def _exp(ends: tuple[End, End]) -> tuple[float, float]:
     return math.exp(ends[0].place), math.exp(ends[1].place)
 
@@ -202,7 +208,7 @@ def _profiled(model: Model, profiles: Profiles, problems: Problems) -> tuple[flo
         return None, ends
     function = log_threshold(found, space, point)
     value, slopes = function(point)
-    title = "reproduction_number()" if "R0" in model.spec.namespace.kinds else "R0"
+    title = title_of_R0(model)
     varies = math.isfinite(value) and np.abs(slopes).max() > 1e-9
     ends = dict(zip([*space.names, title], profiles.ends([function] if varies else []), strict=False))
     if math.isfinite(value) and not varies:

@@ -32,6 +32,8 @@ class Noise(ABC):
     """``spread`` names the law's own parameter, if it has one."""
 
     spread = ""
+    # The spread is this power of a ``scale`` that grows with the noise.
+    scale, power_of_scale = "sd", 1.0
 
     def __init__(self, values: Array) -> None:
         self.y = values
@@ -82,7 +84,8 @@ class Normal(Noise):
         return float(np.abs(self.y).mean()) or 1.0
 
     def residuals(self, mean: Array, spread: Spread) -> tuple[Array, Array]:
-        return (self.y - mean) / spread, np.broadcast_to(-1 / spread, mean.shape)
+        residuals = (self.y - mean) / spread
+        return residuals, np.broadcast_to(-1 / spread, residuals.shape)
 
     def log_densities(self, mean: Array, spread: Spread) -> Array:
         return -(self.residuals(mean, spread)[0] ** 2 + np.log(math.tau * np.square(spread))) / 2
@@ -158,6 +161,7 @@ class NegativeBinomial(Poisson):
     """The variance is mean + mean²/size."""
 
     spread = "size"
+    scale, power_of_scale = "dispersion", -2.0
 
     def first_spread(self) -> float:
         return 10.0
@@ -196,4 +200,9 @@ def _positive(mean: Array) -> Array:
     return np.maximum(mean, 0) + _FLOOR
 
 
-LAWS: dict[str, type[Noise]] = {"normal": Normal, "lognormal": Lognormal, "poisson": Poisson, "negative_binomial": NegativeBinomial}
+LAWS: dict[str, type[Noise]] = {
+    "normal": Normal,
+    "lognormal": Lognormal,
+    "poisson": Poisson,
+    "negative_binomial": NegativeBinomial,
+}

@@ -33,7 +33,7 @@ from compartment.tables.reader import read_grid
 from compartment.tables.reports import Reports
 from compartment.tables.selection import Condition, conditions_of, overlaid
 from compartment.tables.time_labels import read_start
-from compartment.tables.timeline import TimeOptions
+from compartment.tables.timeline import TimeOptions, names_places
 from compartment.tables.weeks import CALENDARS
 
 
@@ -105,6 +105,13 @@ def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Pr
         earliest = -np.inf if is_moving else model.time.start
         series.append(on_model_time(model, observed, whole, found[key], earliest, problems))
     return Data(series, _what_was_read(plan, file, grid, found, times, extraction.steps), zero)
+
+
+def location_of(plan: FitPlan, how: Reading) -> str:
+    """The place that the chosen rows are of, as far as the conditions tell."""
+    where = [x for x in overlaid(plan.where, conditions_of(how.where or {})) if not x.excluded]
+    places = [x for x in where if names_places(x.column)] or where
+    return " ".join("+".join(filter(None, x.values)) for x in places).strip() or "all"
 
 
 def times_of(model: Model, moments: Sequence[Any], zero: datetime | None) -> Array:

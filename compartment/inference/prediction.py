@@ -12,8 +12,8 @@ from compartment.expression.algebra import multiply, substitute, subtract
 from compartment.expression.calculus import derivative, gradients
 from compartment.expression.numeric import Array, Evaluator
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
-from compartment.inference.series import Series
 from compartment.inference.search_box import Space, central_differences
+from compartment.inference.series import Series
 from compartment.model.model import Model
 from compartment.model.settings import resolved
 from compartment.model.triggers import changing, triggers_of

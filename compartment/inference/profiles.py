@@ -101,7 +101,7 @@ class Profiles:
 
         def at(target: float, guess: Array, near: Optimum) -> Task[Optimum | None]:
             return self.likelihood.refine(
-                np.where(unit, target, guess), near.spreads, held=place, limit=self._limit(near)
+                np.where(unit, target, guess), near.spreads, held=[place], limit=self._limit(near)
             )
 
         return _Path(lambda point: (point[place], unit), at, (0.0, 1.0))

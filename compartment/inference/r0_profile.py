@@ -10,12 +10,18 @@ from compartment.expression.numeric import Array, compiled
 from compartment.expression.tree import Expr, name, names_in
 from compartment.inference.descent import Function
 from compartment.inference.search_box import Space, central_differences
+from compartment.model.model import Model
 from compartment.spec.quantities import R0
 from compartment.studies.ensemble import ensemble_of
 from compartment.theory.r0.reproduction import ReproductionNumber
 
 # Within this share of the ranges, the logarithm is taken for a plane.
 _LINEAR = 1e-3
+
+
+def title_of_R0(model: Model) -> str:
+    """Beside the estimated values, one of which may be called R0."""
+    return "reproduction_number()" if "R0" in model.spec.namespace.kinds else "R0"
 
 
 def log_threshold(found: ReproductionNumber, space: Space, point: Array) -> Function:

@@ -105,12 +105,12 @@ class Likelihood:
         self,
         point: Array,
         spreads: Sequence[float] = (),
-        held: int | None = None,
+        held: Sequence[int] = (),
         penalty: Function | None = None,
         effort: Effort = USUAL,
         limit: tuple[Optimum, float] | None = None,
     ) -> Task[Optimum | None]:
-        """The nearest optimum, or None if the model cannot be run here. The ``held`` coordinate stays as it is.
+        """The nearest optimum, or None if the model cannot be run here. The ``held`` coordinates stay as they are.
 
         The means and the free spreads are found in turn, which is quick since they are orthogonal (Cox and Reid 1987).
         A ``limit`` is the fit whose spreads are given, and a cost above which the exact cost is of no interest.

@@ -36,7 +36,9 @@ def as_netcdf(groups: Mapping[str, Mapping[str, Variable]], derived: set[str]) -
         for title, variables in groups.items():
             group = file.create_group(title)
             group.attrs.update(inference_library="compart", inference_library_version=__version__)
-            sizes = {_safe(x): n for dims, values in variables.values() for x, n in zip(dims, np.shape(values), strict=True)}
+            sizes = {
+                _safe(x): n for dims, values in variables.values() for x, n in zip(dims, np.shape(values), strict=True)
+            }
             group.dimensions.update(sizes)
             counters = {key: ((key,), np.arange(sizes[key])) for key in _COUNTERS if key in sizes}
             for key, (dimensions, values) in {**counters, **variables}.items():

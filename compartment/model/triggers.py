@@ -28,7 +28,9 @@ class Trigger:
     changes: Mapping[Expr, Expr]
 
 
-def triggers_of(system: System, events: Sequence[Event], settings: Settings, start: float | Expr) -> tuple[Trigger, ...]:
+def triggers_of(
+    system: System, events: Sequence[Event], settings: Settings, start: float | Expr
+) -> tuple[Trigger, ...]:
     """What an event must remember, such as how often it has fired, is a variable of its own that starts at zero."""
     if not events:
         return ()

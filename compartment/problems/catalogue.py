@@ -136,8 +136,9 @@ class Code(Enum):
     )
     UNSUPPORTED = (
         "E215",
-        "SBML that compart cannot carry",
+        "SBML or PEtab that compart cannot carry",
         "Delays, algebraic rules, fast reactions, event priorities and packages have no counterpart in a spec. "
+        "Nor have PEtab's preequilibration, steady-state measurements, Laplace noise and noise that follows the state. "
         "The message names each, and no spec is written, since one without them would be another model.",
     )
     NOT_CARRIED = (

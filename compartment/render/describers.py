@@ -7,13 +7,16 @@ from typing import Any
 
 from compartment.audit.verdicts import Audit
 from compartment.control.optimum import Control
+from compartment.inference.bayes.posterior import Posterior
 from compartment.inference.fitting import Fit
+from compartment.inference.forecasts.forecasting import Forecast
+from compartment.inference.structure.identifiability import Identifiability
 from compartment.model.model import Model
 from compartment.proofs.results import Proofs
 from compartment.render.audit import audit_text
 from compartment.render.blocks import Block
 from compartment.render.control import control_text
-from compartment.render.inference import fit_text
+from compartment.render.inference import fit_text, forecast_text, identify_text, posterior_text
 from compartment.render.model import model_text
 from compartment.render.proofs import proofs_text
 from compartment.render.solve import simulation_text
@@ -55,6 +58,9 @@ DESCRIBERS: dict[type, Callable[[Any], Iterable[Block]]] = {
     Audit: audit_text.describe,
     Control: control_text.describe,
     Fit: fit_text.describe,
+    Forecast: forecast_text.describe,
+    Identifiability: identify_text.describe,
+    Posterior: posterior_text.describe,
     Model: model_text.describe,
     Simulation: simulation_text.describe,
     Comparison: compare_text.describe,

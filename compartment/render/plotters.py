@@ -7,9 +7,11 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from compartment.control.optimum import Control
+from compartment.inference.bayes.posterior import Posterior
 from compartment.inference.fitting import Fit
+from compartment.inference.forecasts.forecasting import Forecast
 from compartment.render.control import control_plot
-from compartment.render.inference import fit_plot
+from compartment.render.inference import fit_plot, forecast_plot, posterior_plot
 from compartment.render.solve import simulation_plot
 from compartment.render.studies import (
     compare_plot,
@@ -34,6 +36,8 @@ from compartment.theory.series.homotopy import Series
 PLOTTERS: dict[type, Callable[..., Figure]] = {
     Control: control_plot.plot,
     Fit: fit_plot.plot,
+    Forecast: forecast_plot.plot,
+    Posterior: posterior_plot.plot,
     Simulation: simulation_plot.plot,
     Comparison: compare_plot.plot,
     Run: run_plot.plot,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,25 @@ from compartment.problems import Code, Problem, Problems, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.spec.quantities import R0
 from compartment.spec.records import BASELINE
-from compartment.studies.batches.engine import Ensemble
+from compartment.studies.batches.engine import MAX_FAILED, Ensemble
 from compartment.studies.ensemble import ensemble_of, parse_measure
 from compartment.theory.r0.time_dependence import time_dependence_warnings
 
 _RTOL = 1e-10
 _MAX_PANELS = 8
+_INTERVAL = (0.025, 0.5, 0.975)
+_MOST_DRAWS = 4000
+# By "low", "median" and "high".
+Difference = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(PlottableResult):
-    """``scenarios`` maps each scenario to its outputs, the baseline first. NaN marks one with no value."""
+    """``scenarios`` maps each scenario to its outputs, the baseline first. NaN marks one with no value.
+
+    For a model that carries draws, all are medians. ``intervals`` then holds 95 % of each output and of R0, and
+    ``averted`` the median and the ends of 95 % of how far each output is below the baseline's in the same draw.
+    """
 
     model: Model
     scenarios: Mapping[str, Mapping[str, float]]
@@ -36,6 +44,10 @@ class Comparison(PlottableResult):
     # For each curve's expression, its values in each scenario.
     curves: Mapping[Expr, Mapping[str, Array]]
     problems: tuple[Problem, ...]
+    intervals: Mapping[str, Mapping[str, tuple[float, float]]] = field(default_factory=dict)
+    averted: Mapping[str, Mapping[str, Difference]] = field(default_factory=dict)
+    # As the curves, with a row for each end of 95 %.
+    bands: Mapping[Expr, Mapping[str, Array]] = field(default_factory=dict)
 
     @property
     def changes(self) -> dict[str, dict[str, float]]:
@@ -53,6 +65,10 @@ class Comparison(PlottableResult):
         for key in next(iter(self.scenarios.values())):
             columns[key] = [row[key] for row in self.scenarios.values()]
             columns[f"{key} change (%)"] = [100 * row[key] for row in changes.values()]
+            for side, end in enumerate(("low", "high")) if self.intervals else ():
+                columns[f"{key} {end}"] = [row[key][side] for row in self.intervals.values()]
+            for part in ("median", "low", "high") if self.averted else ():
+                columns[f"{key} averted, {part}"] = [row[key][part] for row in self.averted.values()]
         return columns
 
     def to_pandas(self) -> DataFrame:
@@ -82,8 +98,10 @@ def compare(
     curves = [expr for expr, is_curve in asked.values() if is_curve] or _default_curves(model)
     measures = {text: (expr, False) for text, expr in {**numbers, " R0": R0}.items()}
     measures |= {f" {place}": (curve, True) for place, curve in enumerate(curves)}
-    times = np.linspace(model.time.start, model.time.end, 401)
+    times = np.linspace(model.time.start, model.time.end, 101 if model.draws else 401)
     options = {"rtol": _RTOL, "times": times, "explain": False, "warn": True, **options}
+    if model.draws:
+        return _over_draws(models, measures, list(numbers), curves, options)
     runs = {text: ensemble_of(version, {}, measures, **options) for text, version in models.items()}
     return Comparison(
         model,
@@ -96,6 +114,50 @@ def compare(
         },
         _problems(models, runs, list(numbers)),
     )
+
+
+def _over_draws(
+    models: Mapping[str, Model],
+    measures: Mapping[str, tuple[Expr, bool]],
+    outputs: Sequence[str],
+    curves: Sequence[Expr],
+    options: Mapping[str, Any],
+) -> Comparison:
+    """Every scenario meets the same draws, so that a difference between two has its own, narrower, interval."""
+    runs, levels = dict[str, Ensemble](), dict[str, dict[str, Array]]()
+    for text, version in models.items():
+        assert version.draws
+        run = ensemble_of(version, version.draws.inputs(_MOST_DRAWS), measures, **options)
+        levels[text] = {key: _levels(run[key]) for key in run}
+        runs[text] = replace(run, results={key: run[key] for key in outputs}, problems=run.problems)
+    differences = {
+        text: {key: _levels(runs[BASELINE][key] - run[key]).tolist() for key in outputs} for text, run in runs.items()
+    }
+    return Comparison(
+        models[BASELINE],
+        {text: {key: float(own[key][1]) for key in outputs} for text, own in levels.items()},
+        {text: float(own[" R0"][1]) for text, own in levels.items()},
+        options["times"],
+        {curve: {text: own[f" {place}"][1] for text, own in levels.items()} for place, curve in enumerate(curves)},
+        _problems(models, runs, outputs),
+        {
+            text: {key.strip(): tuple(own[key][::2].tolist()) for key in (" R0", *outputs)}
+            for text, own in levels.items()
+        },
+        {
+            text: {key: dict(zip(("low", "median", "high"), x, strict=True)) for key, x in own.items()}
+            for text, own in differences.items()
+        },
+        {curve: {text: own[f" {place}"][::2] for text, own in levels.items()} for place, curve in enumerate(curves)},
+    )
+
+
+def _levels(values: Array) -> Array:
+    """Over the draws that have a value. NaN if so many have none that the rest would mislead."""
+    known = values[np.isfinite(values).reshape(len(values), -1).all(axis=1)]
+    if len(known) < (1 - MAX_FAILED) * len(values):
+        return np.full((len(_INTERVAL), *values.shape[1:]), np.nan)
+    return np.quantile(known, _INTERVAL, axis=0)
 
 
 def _new_infections(model: Model) -> Expr:
@@ -132,7 +194,9 @@ def _problems(models: Mapping[str, Model], runs: Mapping[str, Ensemble], outputs
             if (problem.kind, problem.position) not in known and problem.kind is not Code.OUTSIDE_RANGE:
                 problems.add(problem.kind, f"Scenario {scenario}: {problem.message}", problem.hint, problem.position)
         problems.extend(replace(x, message=f"Scenario {scenario}: {x.message}") for x in runs[scenario].problems)
-        if missing := [text for text in outputs if np.isnan(runs[scenario][text][0])]:
-            message = f"In {scenario}, there is no value for {listing(missing)}."
+        if missing := [text for text in outputs if np.isnan(runs[scenario][text]).any()]:
+            share = max(np.isnan(runs[scenario][text]).mean() for text in missing)
+            some = f" in {share:.1%} of the draws" * bool(model.draws)
+            message = f"In {scenario}, there is no value for {listing(missing)}{some}."
             problems.add(Code.NO_VALUE, message, "compart run with that scenario gives the reason.")
     return problems.in_order()

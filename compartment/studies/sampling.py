@@ -13,10 +13,9 @@ from compartment.expression.tree import names_in
 from compartment.model.model import Model
 from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.spec.records import Distribution, Parameter
+from compartment.studies.batches.engine import MAX_FAILED
 
 MAX_SAMPLES = 2_000_000
-# Past this share of failed runs, those left no longer stand for the distributions.
-MAX_FAILED = 0.05
 
 _FROZEN: dict[str, Any] = {
     "uniform": lambda low, high: stats.uniform(low, high - low),
@@ -29,8 +28,15 @@ _FROZEN: dict[str, Any] = {
 }
 
 
+def frozen(distribution: Distribution) -> Any:
+    return _FROZEN[distribution.family](*distribution.arguments)
+
+
 class Uncertain:
-    """The parameters that are ``varied``, those ``held`` fixed, and those that ``follow`` others."""
+    """The parameters that are ``varied``, those ``held`` fixed, and those that ``follow`` others.
+
+    Of a model that carries draws, those alone vary.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -39,12 +45,17 @@ class Uncertain:
         # A value that a scenario or --set chose is meant, and is not drawn again.
         free = [text for text in declared if text not in self.follow and model.settings[text] is declared[text].value]
         self.varied = [text for text in free if _distribution(declared[text])]
+        if model.draws:
+            self.varied = [key for key, column in model.draws.inputs().items() if np.ptp(column)]
+            self.follow = [text for text in self.follow if text not in self.varied]
         self.held = [text for text in declared if text not in (*self.follow, *self.varied)]
+        if model.draws and not self.varied:
+            raise NoAnswerError.of(Code.NO_VALUE, "Every value that has draws was set, so there is nothing to sample.")
         if not self.varied:
             message = "No parameter has a range or a distribution, so there is nothing to sample."
             hint = "Add some, as in beta: {value: 0.3, range: [0.1, 0.6]}."
             if model.spec.fit:
-                hint += " Samples never give a fit's uncertainty: its intervals, from `compart fit`, do."
+                hint += " For a fit's uncertainty, run `compart fit --bayes`, and give its draws with --posterior."
             raise NoAnswerError.of(Code.NO_VALUE, message, hint)
 
     def values(self, unit: Array) -> dict[str, Array]:
@@ -54,16 +65,19 @@ class Uncertain:
             parameter = self.model.spec.parameters[text]
             distribution = _distribution(parameter)
             assert distribution
-            frozen = _FROZEN[distribution.family](*distribution.arguments)
-            low, high = frozen.cdf(parameter.range) if parameter.range else (0.0, 1.0)
+            law = frozen(distribution)
+            low, high = law.cdf(parameter.range) if parameter.range else (0.0, 1.0)
             if not low < high:
                 message = f"The distribution of {text} lies outside its range."
                 raise InputError.of(Code.BAD_VALUE, message, "Correct one of them.", parameter.position)
-            values[text] = frozen.ppf(low + (high - low) * column)
+            values[text] = law.ppf(low + (high - low) * column)
         return values
 
-    def latin_hypercube(self, samples: int, seed: int, fewest: int = 2) -> dict[str, Array]:
-        check_samples(samples, fewest)
+    def sample(self, samples: int, seed: int, fewest: int = 2) -> dict[str, Array]:
+        """A Latin hypercube, or at most so many of the model's draws."""
+        check_samples(min(samples, len(self.model.draws)) if self.model.draws else samples, fewest)
+        if self.model.draws:
+            return {key: x for key, x in self.model.draws.inputs(samples).items() if key in self.varied}
         return self.values(qmc.LatinHypercube(len(self.varied), rng=seed).random(samples))
 
 

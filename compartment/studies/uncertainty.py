@@ -59,12 +59,14 @@ class Uncertainty(PlottableResult):
 
 @needs()
 def uncertainty(model: Model, samples: int = 1000, *, seed: int = 0, **options: Any) -> Uncertainty:
-    """From a Latin hypercube sample. Other options are those of ``ensemble``."""
+    """From a Latin hypercube sample, or from the draws that the model carries. Other options are those of ``ensemble``."""
     from compartment.studies.sampling import Uncertain, refuse_if_many_failed
 
     uncertain = Uncertain(model)
-    values = uncertain.latin_hypercube(samples, seed)
-    times = np.linspace(model.time.start, model.time.end, max(11, min(_TIMES, _VALUES_AT_ONCE // samples)))
+    values = uncertain.sample(samples, seed)
+    samples = len(values[uncertain.varied[0]])
+    start = min(model.time.start, np.min(values.get(model.time.start_name, np.inf)))
+    times = np.linspace(start, model.time.end, max(11, min(_TIMES, _VALUES_AT_ONCE // samples)))
     names, at_once = [*model.compartments, *model.spec.populations], max(1, _VALUES_AT_ONCE // (samples * len(times)))
     bands, failed, problems = dict[str, Array](), np.zeros(samples, dtype=bool), dict[Problem, None]()
     problems |= dict.fromkeys(_not_of_the_fit(model, uncertain.varied))
@@ -86,14 +88,14 @@ def uncertainty(model: Model, samples: int = 1000, *, seed: int = 0, **options: 
 
 def _not_of_the_fit(model: Model, varied: Sequence[str]) -> list[Problem]:
     """A fitted spec keeps the ranges that were searched, and those know nothing of the data."""
-    if not model.spec.fit:
+    if not model.spec.fit or model.draws:
         return []
     estimates = model.spec.fit.estimates
     if drawn := [key for key in estimates if key in varied]:
         cause = f"the samples of {listing(drawn)} come from the spec's search ranges, and take no account of the data"
     else:
         cause = f"the estimates of {listing(estimates)} were held fixed"
-    hint = "For what the data say, see the intervals of `compart fit`, and the bands in its fit.png."
+    hint = "For what the data say, run `compart fit --bayes`, and give its draws with --posterior."
     return [Problem(Code.FIT_CAVEAT, f"This is not the fit's uncertainty: {cause}.", hint)]
 
 

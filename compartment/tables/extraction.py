@@ -106,7 +106,9 @@ class Extraction:
         if not (self.first or self.last):
             return reports
         times = reports.moments.values
-        first, last = (self._moment(x, reports) if x else y for x, y in ((self.first, times[0]), (self.last, times[-1])))
+        first, last = (
+            self._moment(x, reports) if x else y for x, y in ((self.first, times[0]), (self.last, times[-1]))
+        )
         rows = [row for row, time in enumerate(times) if first <= time <= last]
         if np.isnan(reports.values[rows]).all():
             message = f"{key} has no value from {shown(first)} to {shown(last)}."

@@ -84,6 +84,10 @@ def _rows_with_times(
     return filled, table.only(filled).moments(timed, options.order, options.order_option, problems)
 
 
+def names_places(heading: str) -> bool:
+    return bool(_PLACES.search(heading_key(heading)))
+
+
 def counted_unit(heading: str) -> str | None:
     """The unit of a heading that names nothing else, such as Epi week."""
     words = heading_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).split()
@@ -252,7 +256,7 @@ def _check_one_series(table: TimeSeries, moments: Moments, others: Sequence[int]
         raise InputError.of(Code.TABLE, message, hint, later.position)
     for place in others:
         names = {cell.text for cell in table.cells(place) if cell.text}
-        if len(names) > 1 and _PLACES.search(heading_key(table.header[place].text)):
+        if len(names) > 1 and names_places(table.header[place].text):
             cause, hint = several_series(table.header, table.body, [place])
             problems.add(Code.TABLE_CAVEAT, f"{cause} They were read as one.", hint, table.header[place].position)
             break

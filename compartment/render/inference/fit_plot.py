@@ -8,16 +8,16 @@ from matplotlib.figure import Figure
 
 from compartment.inference.fitting import Fit
 from compartment.render.figures import PALETTE, panels, plain, style
-from compartment.render.inference.fit_text import start_date
 from compartment.render.model.model_text import title
 from compartment.render.solve.simulation_plot import time_label
+from compartment.tables.cadence import shown
 
 _MAX_SERIES = 8
 
 
 def plot(fit: Fit) -> Figure:
     curves, colour = list(fit.curves().items())[:_MAX_SERIES], PALETTE[0]
-    label = time_label(fit.model) + (f"; {fit.model.time.start:g} is {start_date(fit)}" if fit.start_date else "")
+    label = time_label(fit.model) + (f"; {fit.model.time.origin:g} is {shown(fit.zero_date)}" if fit.zero_date else "")
     with style():
         figure, grid = panels(len(curves), 2, title(fit.model).text, high=2.4, below=0.25)
         for (key, curve), (left, right) in zip(curves, grid, strict=True):

@@ -24,14 +24,18 @@ def plot(result: Comparison) -> Figure:
             all(np.allclose(c[scenario], c[other], rtol=1e-9) for c in result.curves.values()) for other in shown
         ):
             shown.append(scenario)
+    heading = title(model).text + ": medians and 95 % bands of the posterior" * bool(result.bands)
     with style():
         columns = min(count, 2)
-        figure, grid = panels(-(-count // columns), columns, title(model).text, margin=2.4)
+        figure, grid = panels(-(-count // columns), columns, heading, margin=2.4)
         axes = [panel for row in grid for panel in row]
         for panel, (expr, curves) in zip(axes, result.curves.items(), strict=False):
             for index, scenario in enumerate(shown):
                 look = line_style(index - 1) if index else {"color": "0.6", "linewidth": 3}
                 panel.plot(result.time, curves[scenario], label=plain(scenario, 32), **look)
+                if result.bands:
+                    low, high = result.bands[expr][scenario]
+                    panel.fill_between(result.time, low, high, color=look["color"], alpha=0.2, linewidth=0)
             used = [c for c in names_in(model.system.inline(expr)) if c in model.system.index]
             label_axes(panel, model, used if expr.op != "call" and used else model.infected or model.compartments)
             panel.set_title(_title(model, expr))

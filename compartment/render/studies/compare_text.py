@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from compartment.render.blocks import Block, Cell, Table
-from compartment.render.model.model_text import title
+from compartment.render.blocks import Block, Cell, Table, Text
+from compartment.render.model.model_text import title, without_empty_columns
 from compartment.studies.compare import Comparison
 
 _PER_TABLE = 2
@@ -18,6 +18,32 @@ def describe(result: Comparison) -> Iterator[Block]:
 
 
 def body(result: Comparison) -> Iterator[Block]:
+    yield from _with_intervals(result) if result.intervals else _plain(result)
+
+
+def _with_intervals(result: Comparison) -> Iterator[Block]:
+    yield Text("Medians over the posterior's draws, with 95 % intervals. What is averted is found draw by draw.")
+    for count, key in enumerate(next(iter(result.scenarios.values()))):
+        rows: list[list[Cell]] = []
+        for scenario, values in result.scenarios.items():
+            ends, averted = result.intervals[scenario], result.averted[scenario][key]
+            rows.append(
+                [
+                    scenario,
+                    "" if count else _spanned(result.R0[scenario], *ends["R0"]),
+                    _spanned(values[key], *ends[key]) or "none",
+                    _spanned(averted["median"], averted["low"], averted["high"]) * bool(rows),
+                ]
+            )
+        yield without_empty_columns(["Scenario", "R0", key, "Averted"], rows)
+
+
+def _spanned(*values: float) -> str:
+    median, low, high = (f"{x:z,.0f}" if abs(x) >= 1000 else f"{x:z.4g}" for x in values)
+    return f"{median} ({low} to {high})" * math.isfinite(values[0])
+
+
+def _plain(result: Comparison) -> Iterator[Block]:
     outputs, changes = list(next(iter(result.scenarios.values()))), result.changes
     for first in range(0, len(outputs), _PER_TABLE):
         shown = outputs[first : first + _PER_TABLE]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from compartment.expression.tree import name
@@ -22,6 +23,10 @@ def body(result: Sensitivity) -> Iterator[Block]:
     yield Text(
         f"{subject}, from {result.runs:,} runs, of which {result.failed:,} failed." if result.runs else f"{subject}."
     )
+    if result.model.draws and result.method == "local":
+        yield Text("Each index is at the posterior's medians, and its interval is over the draws.")
+    elif result.model.draws:
+        yield Text("The runs are the posterior's draws. Each index is that of one value, with the others allowed for.")
     rows: list[list[Cell]] = []
     for text, index in result.indices.items():
         first = result.first_order.get(text)
@@ -51,4 +56,4 @@ def body(result: Sensitivity) -> Iterator[Block]:
 
 
 def _interval(ends: tuple[float, float] | None) -> str:
-    return f"{ends[0]:.3f} to {ends[1]:.3f}" if ends else ""
+    return f"{ends[0]:z.3f} to {ends[1]:z.3f}" if ends and math.isfinite(ends[0]) else ""

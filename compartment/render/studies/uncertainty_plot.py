@@ -23,7 +23,7 @@ def plot(result: Uncertainty) -> Figure:
     model, R0 = result.model, result.R0[np.isfinite(result.R0)]
     shown = model.compartments[:_MAX_PANELS]
     heading = f"{title(model).text}: median, 50 % and 95 % bands"
-    heading += " of the ranges, not of a fit" * bool(model.spec.fit)
+    heading += " of the posterior" if model.draws else " of the ranges, not of a fit" * bool(model.spec.fit)
     with style():
         figure, axes = panel_list(len(shown) + bool(R0.size), heading)
         for panel, compartment in zip(axes, shown, strict=False):

@@ -11,7 +11,9 @@ from compartment.studies.uncertainty import Uncertainty
 
 def describe(result: Uncertainty) -> Iterator[Block]:
     yield Heading(f"Uncertainty, from {result.samples:,} samples, of which {result.failed:,} failed")
-    if result.model.spec.fit:
+    if result.model.draws:
+        yield Text("The samples are the posterior's draws, and the single run above is at their medians.")
+    elif result.model.spec.fit:
         yield Text("This is not the fit's uncertainty. It is what the spec's ranges allow, before any data.")
     numbers = {"R0": result.R0_percentiles, **result.outputs}
     rows = [[text, *(float(f"{x:.4g}") for x in row)] for text, row in numbers.items() if math.isfinite(row[0])]

@@ -33,7 +33,7 @@ def held_until_start(model: Model, settings: Settings, request: Request) -> tupl
         rule._replace(condition=Expr("and", (rule.condition, _has_begun(start)))) if event.when else rule
         for event, rule in zip(model.events, rules_of(triggers), strict=True)
     ]
-    integrands = tuple(where(_has_begun(start), integrand, ZERO) for integrand in request.integrands)
+    integrands = tuple(_from(start, integrand) for integrand in request.integrands)
     return _held(model.system, start), rules, request._replace(integrands=integrands)
 
 
@@ -47,10 +47,16 @@ def _has_begun(start: Expr) -> Expr:
     return Expr("ge", (TIME, start))
 
 
+def _from(start: Expr, rate: Expr) -> Expr:
+    return where(_has_begun(start), rate, ZERO)
+
+
 @lru_cache(maxsize=8)
 def _held(system: System, start: Expr) -> System:
     held = copy(system)
-    held.flows = tuple(replace(flow, flux=where(_has_begun(start), flow.flux, ZERO)) for flow in system.flows)
+    held.flows = tuple(
+        replace(flow, flux=_from(start, flow.flux), written=_from(start, flow.written)) for flow in system.flows
+    )
     held.derivatives = held.net_change(held.flows)
     held.depends_on_time = True
     return held

@@ -59,7 +59,9 @@ class Batch:
         """So that any time at which a run is under way may be asked for."""
         span = self.model.time
         earliest = float(np.nanmin(np.append(self.values[TIME], span.start)))
-        return replace(self, model=replace(self.model, time=replace(span, start=earliest))) if self.start_moves else self
+        return (
+            replace(self, model=replace(self.model, time=replace(span, start=earliest))) if self.start_moves else self
+        )
 
     @cached_property
     def invalid(self) -> Array:

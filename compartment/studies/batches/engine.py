@@ -28,11 +28,9 @@ from compartment.studies.quantities.direct import DirectMeasurer
 from compartment.studies.quantities.incidence import counts_in, integrand, reporting_times
 
 MAX_RUNS = 100_000_000
-
-
 MAX_VALUES = 500_000_000
-
-
+# Past this share of failed runs, those left no longer stand for the distributions.
+MAX_FAILED = 0.05
 _CHUNK_VALUES = 4_000_000
 
 

@@ -24,7 +24,7 @@ def rank_correlations(
 ) -> Sensitivity:
 
     model, uncertain = measurer.model, Uncertain(measurer.model)
-    values = uncertain.latin_hypercube(samples, seed, fewest=len(uncertain.varied) + 10)
+    values = uncertain.sample(samples, seed, fewest=len(uncertain.varied) + 10)
     times = np.linspace(model.time.start, model.time.end, _TIMES)[1:] if is_curve else None
     runs = measure_runs(type(measurer), model, values, {"": (expr, is_curve)}, times=times, **options)
     refuse_if_many_failed(runs.failed.mean(), runs.problems)
@@ -54,6 +54,9 @@ def variance_shares(
 ) -> Sensitivity:
 
     model, uncertain = measurer.model, Uncertain(measurer.model)
+    if model.draws:
+        message = "Sobol's indices need parameters that vary independently, and those of a posterior do not."
+        raise NoAnswerError.of(Code.NO_VALUE, message, "Use --method prcc or local.")
     check_samples(samples, 16)
     # Sobol's points are balanced only in powers of two.
     samples, count = 1 << (samples - 1).bit_length(), len(uncertain.varied)

@@ -12,7 +12,7 @@ import scipy.linalg
 from compartment.expression.algebra import substitute
 from compartment.expression.calculus import is_affine
 from compartment.expression.numeric import Array, evaluate
-from compartment.expression.tree import TIME, ZERO, Expr, names_in, number
+from compartment.expression.tree import TIME, ZERO, Expr, names_in
 from compartment.model.model import Model
 from compartment.model.region import Limit
 from compartment.solve.conservation import Laws, conservation_laws

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from compartment.expression.algebra import add, multiply, negate
-from compartment.expression.numeric import Array
+from compartment.expression.numeric import Array, Values
 from compartment.expression.secant import per_member
-from compartment.expression.tree import Expr, name
+from compartment.expression.tree import TIME, Expr, name
 from compartment.model.model import Model
 from compartment.model.needs import TRANSMISSION, needs
 from compartment.model.system import Flow, System
@@ -57,14 +57,28 @@ def along(simulation: Simulation) -> EffectiveReproductionNumber:
 
 
 def effective_at(trajectory: Trajectory, times: Array) -> Array:
-    model = trajectory.model
-    TRANSMISSION.check(model)
+    TRANSMISSION.check(trajectory.model)
+    return effective_in_states(trajectory.model, trajectory.values(times))
+
+
+def effective_in_states(model: Model, values: Values) -> Array:
+    """``values`` has an array for the time and each compartment, and an array or a number for each parameter."""
     matrices = _per_member(model.system, model.infected, tuple(model.infection.flows))
-    found: list[float] = []
-    for part in np.array_split(times, 1 + len(times) * len(model.infected) ** 2 // _ENTRIES_AT_ONCE):
-        values = trajectory.values(part)
-        found += map(_radius, *(matrix.at(values) for matrix in matrices))
-    return np.array(found)
+    count, found = len(values[TIME]), []
+    for rows in np.array_split(np.arange(count), 1 + count * len(model.infected) ** 2 // _ENTRIES_AT_ONCE):
+        part = {leaf: x[rows] if np.ndim(x) else x for leaf, x in values.items()}
+        found.append(_radii(*(matrix.at(part) for matrix in matrices)))
+    return np.concatenate(found)
+
+
+def _radii(F: Array, V: Array) -> Array:
+    """Of stacks of matrices. Those in which all infection ends are done together."""
+    radii, sizes = np.empty(len(F)), np.abs(V).max(axis=(1, 2))
+    is_plain = np.isfinite(F - V).all(axis=(1, 2)) & (F.min(axis=(1, 2)) >= 0)
+    is_plain[is_plain] = np.linalg.eigvals(V[is_plain]).real.min(axis=1) > 1e-12 * sizes[is_plain]
+    radii[is_plain] = np.abs(np.linalg.eigvals(np.linalg.solve(V[is_plain], F[is_plain]))).max(axis=1)
+    radii[~is_plain] = list(map(_radius, F[~is_plain], V[~is_plain]))
+    return radii
 
 
 def _radius(F: Array, V: Array) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from compartment.expression.algebra import add, divide, emptied, multiply, substitute
 from compartment.expression.numeric import Array, evaluate
-from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number
+from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in
 from compartment.model.model import Model
 from compartment.solve.functions import VectorField
 
@@ -22,9 +22,7 @@ class Uninfected:
         self.model = model
         self.system = model.system
         self.zeros = {name(compartment): ZERO for compartment in model.infected}
-        self.derivatives = substitute(
-            emptied(self.system.derivatives, model.infected), {TIME: model.time.start_expr}
-        )
+        self.derivatives = substitute(emptied(self.system.derivatives, model.infected), {TIME: model.time.start_expr})
 
     @cached_property
     def transfers(self) -> nx.DiGraph:

@@ -1,0 +1,1 @@
+"""The posterior: priors, a sampler over the compiled likelihood, and its diagnostics. Start at ``posterior``."""
