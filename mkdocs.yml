@@ -10,7 +10,7 @@ nav:
   - Run it: [simulation.md, stochastic.md, scenarios.md, sensitivity.md, ensembles.md]
   - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, series.md]
   - Prove: [proofs.md, gallery.md]
-  - Fit and control: [fit.md, data.md, control.md]
+  - Fit, forecast and control: [outbreak.md, data.md, identify.md, fit.md, posterior.md, forecast.md, control.md]
   - Check a paper:
       - import.md
       - audit.md

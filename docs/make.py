@@ -1,6 +1,10 @@
-"""Write the pages and pictures that are made from the code: ``python docs/make.py``."""
+"""Write the pages and pictures that are made from the code: ``python docs/make.py [TABLE]``.
+
+The pictures of outbreak.md are made only if the table that it names is given.
+"""
 
 import re
+import sys
 import tomllib
 from itertools import pairwise, product
 from pathlib import Path
@@ -8,6 +12,7 @@ from pathlib import Path
 import compartment as cm
 from compartment.problems.catalogue import STAGES, Code
 from compartment.render.audit.audit_text import tally
+from compartment.render.figures import as_bytes
 
 DOCS = Path(__file__).parent
 ZIKA = ["enagi2019", "agusto2017", "barve2022", "barve2022_as_printed", "anyanwu2022", "anyanwu_mbah"]
@@ -98,20 +103,36 @@ def packages_picture():
     return graph
 
 
+def example_of(page):
+    return cm.loads(re.search(r"```yaml\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1])
+
+
+def save(figure, name):
+    (DOCS / "pictures").mkdir(exist_ok=True)
+    (DOCS / "pictures" / f"{name}.png").write_bytes(as_bytes(figure, "png", dpi=90))
+
+
+def outbreak_pictures(table):
+    model = example_of(DOCS / "outbreak.md")
+    save(cm.posterior(model, table).plot(kind="predictive"), "outbreak_predictive")
+    save(cm.forecast(model, table, holdout=6, ahead=3, scenarios=[]).plot(), "outbreak_holdout")
+    save(cm.forecast(model, table, ahead=6).plot(), "outbreak_forecast")
+
+
 PURPOSES = {
     "cli": "commands",
     "render": "text, plots, diagrams, the report",
     "audit": "a paper's claims, judged",
-    "inference": "fits to data",
+    "inference": "identifiability, fits, posteriors, forecasts",
     "control": "optimal control",
     "studies": "quantities, ensembles, sensitivity, chance",
     "proofs": "theorems for all values, and their checker",
     "theory": "R0, equilibria, stability, bifurcation, series",
-    "exchange": "papers, SBML and scripts",
+    "exchange": "papers, SBML, PEtab and scripts",
     "solve": "SciPy functions and compiled kernels",
     "model": "the Model, and what is inferred about it",
     "spec": "text to a checked Spec",
-    "tables": "CSV and Excel, dates and weeks",
+    "tables": "CSV and Excel: layouts, dates and weeks",
     "expression": "one tree, and its algebra",
     "problems": "errors and warnings as data",
 }
@@ -120,8 +141,10 @@ PAGES = {"problems.md": problems_page, "findings.md": findings_page, "gallery.md
 if __name__ == "__main__":
     for name, page in PAGES.items():
         (DOCS / name).write_text(page(), encoding="utf-8")
-    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
-    cm.diagram(cm.loads(re.search(r"```yaml\n(.*?)```", readme, re.DOTALL)[1])).save(DOCS / "outbreak.svg")
+    cm.diagram(example_of(DOCS.parent / "README.md")).save(DOCS / "outbreak.svg")
+    save(cm.posterior(cm.load("boarding_school")).plot(), "priors")
+    for table in sys.argv[1:]:
+        outbreak_pictures(table)
     cm.diagram(cm.load("agusto2017")).save(DOCS / "agusto2017.svg")
     for name in classics():
         cm.diagram(cm.load(name)).save(DOCS / "gallery" / f"{name}.svg")

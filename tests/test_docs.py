@@ -2,17 +2,20 @@
 
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, compart
+from helpers import DATA, ROOT, compart
 
 import compartment as cm
 from compartment.cli.app import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# What a page has its reader download.
+DOWNLOADS = {"Ebola_outbreak_West_Africa_data.csv": DATA / "surveillance/ebola_west_africa_2014.csv"}
 BLOCK = re.compile(r"```(yaml|latex|console|python)\n(.*?)```", re.DOTALL)
 
 
@@ -28,6 +31,9 @@ def squeezed(text):
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda page: page.stem)
 def test_examples(page):
     namespace = {}
+    for name, copy in DOWNLOADS.items():
+        if name in text_of(page):
+            shutil.copy(copy, name) if copy.exists() else pytest.skip("the outside data is not beside the project")
     for language, code in BLOCK.findall(text_of(page)):
         if language == "python":
             exec(code, namespace)

@@ -76,6 +76,8 @@ class Vocabulary:
     # Each axis's labels, for sums; and what gives a stratified name's member from its indices and the sums' own.
     axes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     member: Callable[[Token, str | None, Mapping[str, tuple[str, str]]], str] | None = None
+    # In a stratified entry, what its own axes stand for.
+    stratum: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     # How many terms the sums have had so far. All expressions of a spec share the count.
     summed: list[int] = field(default_factory=lambda: [0])
     # In how many strata this text is read.
@@ -277,9 +279,10 @@ class _Parser:
     def label(self, function: str) -> Expr | None:
         """A scenario's or a flow's name, which may hold spaces and hyphens, or stand in quotes."""
         rest = self.text[self.next.offset :]
-        if self.bindings and (indexed := re.match(r"(\w+)\[([^\]]*)\](?=\s*\))", rest)):
+        bindings = {**self.vocabulary.stratum, **self.bindings}
+        if bindings and (indexed := re.match(r"(\w+)\[([^\]]*)\](?=\s*\))", rest)):
             # In a sum, onset[j] is the flow of the stratum at which j stands.
-            labels = (self.bindings.get(x, ("", x))[1] for x in map(str.strip, indexed[2].split(",")))
+            labels = (bindings.get(x, ("", x))[1] for x in map(str.strip, indexed[2].split(",")))
             if (label := f"{indexed[1]}[{', '.join(labels)}]") in self.vocabulary.labels.get(function, ()):
                 return self.labelled(label, indexed.end())
         packed = rest.replace(" ", "").lstrip("\"'")

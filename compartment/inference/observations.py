@@ -99,7 +99,7 @@ def read_data(model: Model, plan: FitPlan, data: Any, how: Reading, problems: Pr
     series = []
     for key, observed in plan.observations.items():
         lag = timedelta(days=bool(are_ends and found[key].moments.period))
-        expr, spread = model.system.inline(observed.model.expr), observed.spread and observed.spread.expr
+        expr, spread = model.system.inline(observed.model.expr), observed.spread.expr if observed.spread else None
         own = times[key], times[key], found[key].values
         whole = Series(key, expr, observed.noise, *own, spread, moments[key] if zero else (), lag)
         earliest = -np.inf if is_moving else model.time.start

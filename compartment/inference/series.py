@@ -139,7 +139,7 @@ def _like_a_running_total(values: Array, heading: str) -> str:
 
 
 def _question_the_absent(series: Series, interval: float | None, problems: Problems) -> None:
-    """Many tables have no row for a day with no case. Leaving such days out keeps only the counts that came out high."""
+    """Many tables have no row for a day with no case. To leave those out keeps only the counts that came out high."""
     values = series.values
     if len(values) < 3 or (values == 0).any() or (values % 1 > 0).any() or series.noise == "lognormal":
         return

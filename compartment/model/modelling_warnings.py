@@ -201,7 +201,9 @@ def _unused_names(model: ParametrisedSystem) -> Iterator[Problem]:
     used = set(names_in(*model.system.derivatives, *(formula.expr for formula in formulas)))
     used.update(names_in(*(formula.expr for formula in spec.region or ())))
     used.update(names_in(*(spec.control.exprs if spec.control else ())))
-    used.update(names_in(*(observed.model.expr for observed in (spec.fit.observations.values() if spec.fit else ()))))
+    for observed in spec.fit.observations.values() if spec.fit else ():
+        used.update(names_in(*(formula.expr for formula in (observed.model, observed.spread) if formula)))
+    used.add(spec.time.start_name)
     used.update(names_in(*(claim.statement for claim in spec.claims if claim.statement)))
     for settings in spec.scenarios.values():
         used.update(word for key, formula in settings.items() for word in names_in(formula.expr) if word != key)

@@ -143,6 +143,4 @@ def _clash(observation: Observation, absent: str) -> tuple[str, str] | None:
         return "A line list counts what is new, and the model counts nothing new.", "Observe new(...) of a flow."
     if observation.count and (observation.is_cumulative or observation.interval or absent == "missing"):
         return "A line list is counted over every whole period.", "Leave out cumulative, interval and absent."
-    if observation.is_cumulative and observation.interval and not observation.absent_is_zero:
-        return "A running total is differenced over its true gaps.", "Leave out interval."
     return None

@@ -60,7 +60,8 @@ class Namespace:
     def vocabulary(self) -> Vocabulary:
         member = self._member if self.strata.axes else None
         copies = self.strata.count([axis for axis, _ in self.bindings.values()])
-        return Vocabulary(self.kinds, axes=self.strata.axes, member=member, summed=self.summed or [0], copies=copies)
+        axes, summed = self.strata.axes, self.summed or [0]
+        return Vocabulary(self.kinds, axes=axes, member=member, stratum=self.bindings, summed=summed, copies=copies)
 
     def _member(self, token: Token, indices: str | None, summed: Bindings) -> str:
         family = token.text

@@ -101,7 +101,7 @@ def compare(
     times = np.linspace(model.time.start, model.time.end, 101 if model.draws else 401)
     options = {"rtol": _RTOL, "times": times, "explain": False, "warn": True, **options}
     if model.draws:
-        return _over_draws(models, measures, list(numbers), curves, options)
+        return replace(_over_draws(models, measures, list(numbers), curves, options), model=model)
     runs = {text: ensemble_of(version, {}, measures, **options) for text, version in models.items()}
     return Comparison(
         model,

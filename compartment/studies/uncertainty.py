@@ -59,7 +59,7 @@ class Uncertainty(PlottableResult):
 
 @needs()
 def uncertainty(model: Model, samples: int = 1000, *, seed: int = 0, **options: Any) -> Uncertainty:
-    """From a Latin hypercube sample, or from the draws that the model carries. Other options are those of ``ensemble``."""
+    """From a Latin hypercube sample, or from the model's draws. Other options are those of ``ensemble``."""
     from compartment.studies.sampling import Uncertain, refuse_if_many_failed
 
     uncertain = Uncertain(model)

@@ -15,6 +15,7 @@ __all__ = ["TimeSeries", "number_in"]
 
 _TIME_WORDS = {"time", "date", "fecha", "datum", "data"}
 _LEVELS_ABOVE = 3
+_COUNT_THEM = " It seems to have a row for each case. If so, write count: day or count: week under observe."
 _SUMS = ("total", "sum", "totals", "grand total")
 
 IsData = Callable[[Row], bool]
@@ -56,6 +57,7 @@ class TimeSeries:
         below = [] if place is None else [row for row in grid.rows[place + 1 :] if row != grid.rows[place]]
         if not (body := _body(below, header, is_data)):
             hint = "It needs a row of headings, such as date,cases, and the rows of numbers under it."
+            hint += _COUNT_THEM * (not is_line_list and sum(map(_is_a_case, grid.rows[:50])) > 2)
             raise InputError.of(Code.TABLE, f"No table was found in {file}.", _lying_across(grid.rows) or hint)
         return cls(header, padded(body, header), grid, levels)
 
@@ -122,7 +124,7 @@ class TimeSeries:
         ]
         if counts or not dates or 2 * len(dates[0]) > len(self.body):
             return ""
-        return " It seems to have a row for each case. If so, write count: day or count: week under observe."
+        return _COUNT_THEM
 
 
 def _header_place(rows: Sequence[Row], wanted: Sequence[str], is_data: IsData) -> int | None:
@@ -130,7 +132,13 @@ def _header_place(rows: Sequence[Row], wanted: Sequence[str], is_data: IsData) -
     usual = _above_the_numbers(rows, is_data)
     if usual is not None and all(headed(rows[usual], heading) for heading in wanted):
         return usual
-    places = [*([] if usual is None else [usual]), *(x for x, row in enumerate(rows[:200]) if len(row) > 1)]
+    # In a long table, the name of what is wanted may stand in the rows of data.
+    above = (
+        rows[:200]
+        if usual is None
+        else [row[:1] if x > usual and is_data(row) else row for x, row in enumerate(rows[:200])]
+    )
+    places = [*([] if usual is None else [usual]), *(x for x, row in enumerate(above) if len(row) > 1)]
     held = {x: sum(bool(headed(rows[x], heading)) for heading in wanted) for x in places}
     best = max(held, key=held.__getitem__) if any(held.values()) else usual
     if best is not None and usual is not None and 0 < usual - best <= _LEVELS_ABOVE:

@@ -15,6 +15,7 @@ from compartment.files import read_bytes
 from compartment.problems import Code, InputError, Problems, listing
 from compartment.problems.source import Source
 from compartment.tables.cells import MAX_BYTES, MAX_CELLS, Cell, Grid, headed, is_number, tidied
+from compartment.tables.time_labels import is_date
 
 _MAX_UNPACKED = 200_000_000
 
@@ -68,7 +69,7 @@ class _Book:
         best, most, rivals = None, -1, list[str]()
         for title in (page.title for page in self.values.worksheets if page.title not in hidden):
             grid = self._grid(title)
-            if any(is_number(cell) for row in grid.rows for cell in row[1:]):
+            if any(is_number(cell) or is_date(cell.text) for row in grid.rows for cell in row[1:]):
                 held = sum(any(headed(row, word) for row in grid.rows) for word in wanted)
                 if held > most:
                     best, most, rivals = grid, held, []

@@ -6,6 +6,8 @@ For a long run guided by coverage: pip install atheris, then python tests/fuzz/t
 import contextlib
 import io
 import sys
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -21,7 +23,7 @@ events:
   - {at: [3, 9], every: 7, until: 40, set: {beta: beta/2, "X[age]": 0}}
   - {when: I > 100, once: true, at_start: false, set: {S: 0}, name: stop}
 definitions: {rain: {table: {0: 1, 5: 2}, period: 9, interpolation: step}}
-fit: {estimate: {beta: [0, 1]}, observe: {y: {model: new(inf), noise: poisson, interval: 7}}}
+fit: {estimate: {beta: [0, 1]}, observe: {y: {model: new(inf), noise: lognormal, interval: 7, spread: n, where: {a: [b]}}}}
 control: {vary: {n: [0, 1]}, minimize: I + n^2, at_end: I, subject_to: [I <= 5], infections: inf}
 claims: [{that: R0 == 2.1, tolerance: 5%}]
 scenarios: {low: {beta: 0.1}}
@@ -50,6 +52,12 @@ SEEDS = {
 \begin{tabular}{ll} Symbol & Value \\ $\b$ & $2 \times 10^{-1}$ (0.1--0.5) \\ $1/k$, $\mu$ & 7 days\end{tabular}
 $(S(0), I_1(0)) = (\num{1e3}, 1)$, $\mu$ = 5\%, and \[R_0 = \frac{\beta S^0}{k \hat N} = 2.\]""",
         "dSh/dt = -foi*Sh**2\nI' = β₀ Sh I − min(I, 1e-3)\nwhere foi = k_1*exp(-t), k_1 = 1,000",
+    ],
+    "cases": [
+        "place,Lat,1/30/20,1/31/20,2/1/20,2/3/20\na,1.5,1,4,3,9\nb,2,0,,2,5\n",
+        "what,place,week,value\ny,a,2020-W52,1\ny,b,2020-W52,2\nz,a,2020-W53,4\ny,a,2021-W01,7\n",
+        ",y,,z\nday,new,all,new\n1,2,2,0\n2,3,5,1\n4,1,6,1\n",
+        'place,onset\na,13-May-14\n"b",30-May-14\na,\na,1-Jul-14\n',
     ],
     "table": ["Title\ndate;cases\n1.3.2020;1,5\n13 Mar 2020;\n", 'day,"a b"\n1,"1,200"\n2,NA\n', "w\tx\n2020-W14\t3\n"],
 }
@@ -96,13 +104,38 @@ def flow(text):
 def table(text):
     import compartment as cm
     from compartment.problems.source import Source
-    from compartment.tables.reader import delimiter_of, rows_of
+    from compartment.tables.delimited import delimiter_of, rows_of
     from compartment.tables.time_series import TimeSeries, number_in
 
     with contextlib.suppress(cm.InputError):
         series = TimeSeries.of(rows_of(Source("data", text), delimiter_of(text)), "data")
         series.moments(series.time_place(), None, "--dates")
         list(map(number_in, series.cells(len(series.header) - 1)))
+
+
+def cases(text):
+    """Under each way of reading, and through the first pass for large files too."""
+    import compartment as cm
+    from compartment.inference.observations import Reading, read_data
+    from compartment.problems import Problems
+    from compartment.tables.selection import Condition
+    from compartment.tables.sieve import sifted
+
+    Path("cases.csv").write_text(text, encoding="utf-8", errors="ignore")
+    with contextlib.suppress(cm.InputError):
+        sifted(Path("cases.csv"), [Condition("place", ("a",))])
+    for model, how in product(_observing(), ({}, {"sum": True}, {"where": {"place": "a"}})):
+        with contextlib.suppress(cm.InputError):
+            assert read_data(model, model.spec.fit, "cases.csv", Reading(**how), Problems()).series
+
+
+@cache
+def _observing():
+    import compartment as cm
+
+    fit = "  - S -> I: {rate: lambda, name: inf}\nfit: {estimate: [beta], observe: {y: {model: new(inf), %s}}}"
+    ways = ("absent: zero", "cumulative: true", "count: week", "column: y new", "cumulative: true, absent: zero")
+    return [cm.loads(HEAD + fit % way) for way in ways]
 
 
 def paper(text):
@@ -114,7 +147,7 @@ def paper(text):
         assert str(error)
 
 
-TARGETS = {"paper": paper, "expression": expression, "flow": flow, "spec": spec, "table": table}
+TARGETS = {"paper": paper, "expression": expression, "flow": flow, "spec": spec, "table": table, "cases": cases}
 
 if __name__ == "__main__":
     import tempfile

@@ -22,7 +22,8 @@ def mutated(text, rng):
 
 
 @pytest.mark.parametrize(
-    ("target", "count"), [("expression", 2000), ("flow", 400), ("spec", 400), ("table", 2000), ("paper", 1000)]
+    ("target", "count"),
+    [("expression", 2000), ("flow", 400), ("spec", 400), ("table", 2000), ("paper", 1000), ("cases", 300)],
 )
 def test_mutations(target, count):
     rng = random.Random(0)

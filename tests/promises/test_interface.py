@@ -28,17 +28,21 @@ COMMANDS = [
     *(f"sensitivity sir --method {method} --samples 64" for method in ("local", "prcc", "sobol")),
     *("fit boarding_school --starts 1", "control enagi2019", "validate barve2022_as_printed", "explain W301", "list"),
     *("doctor", "export sir -o sir.xml", "import sir.xml", "prove leaky_vaccine", "prove nowak_bangham1996_ctl"),
+    *("identify boarding_school", "fit boarding_school --bayes --out drawn", "forecast boarding_school --holdout 2"),
+    "compare boarding_school --posterior drawn/draws.csv",
 ]
 # Under these, the keys are a model's own names.
 NAMED = re.compile(
     "series|sd|bands|paths|outputs|dfe|state|equations|totals|scenarios|changes|R0|axes|coefficients|indices|intervals|"
     "p_values|first_order.*|formulas|over_time|estimates|open|controls|adjoints|end_conditions|witness|"
-    "by_source|type_repro.*|incidence|hosts|versions|extras|endemic"
+    "by_source|type_repro.*|incidence|hosts|versions|extras|endemic|identifiable|priors|averted|expected|quantiles"
 )
+# And under these, each of the names has keys of its own.
+BY_NAME = ("posterior", "spreads", "forecast", "peak", "score")
 
 
 def functions():
-    members = [f"Model.{name}" for name in ("with_values", "scenario", "until")]
+    members = [f"Model.{name}" for name in ("with_values", "scenario", "until", "with_draws")]
     for name in [*cm.__all__, *members]:
         yield f"name {name}"
         found = getattr(cm.Model, name[6:]) if name in members else getattr(cm, name)
@@ -59,6 +63,9 @@ def keys(value, path):
         yield from keys(value[0], path)
     for key in value if isinstance(value, dict) else ():
         yield f"{path} {key}"
+        if key in BY_NAME and value[key]:
+            yield from keys(next(iter(value[key].values())), f"{path} {key} *")
+            continue
         yield from () if NAMED.fullmatch(key) else keys(value[key], f"{path} {key}")
 
 
@@ -79,6 +86,7 @@ def test_each_result_has_the_attributes_that_the_manual_lists():
     model = cm.load("sir")
     arguments = {"bifurcation": ["beta"], "series": [3], "sweep": [{"beta": [0.1, 0.5]}], "uncertainty": [50]}
     models = {"fit": "boarding_school", "control": "enagi2019", "audit": "enagi2019"}
+    models |= dict.fromkeys(["identify", "posterior", "forecast"], "boarding_school")
     rows = re.findall(
         r"^\| `(\w+)\(model[^`]*` \| (`\w+`(?:, `\w+`)*)", (ROOT / "docs/python.md").read_text("utf-8"), re.M
     )

@@ -205,3 +205,9 @@ def test_threads_leave_the_warning_filters_as_they_were():
 def test_options_out_of_bounds_are_refused(runs, options, words):
     with pytest.raises(cm.InputError, match=words):
         cm.ensemble(sir().until(10), {"beta": np.full(runs, 0.3)}, "I" if "times" in options else "R0", **options)
+
+
+@pytest.mark.parametrize("season", ["1", "(1 + cos(2*pi*t)/2)"])
+def test_r0_where_most_runs_start_with_a_compartment_empty(season):
+    model = build("S: 990, I: 10, R: 0", "b: 0.001", f"S -> I: b*{season}*I", "I -> R: 0.5")
+    assert cm.ensemble(model, {"R": [0, 500, 0]}, "R0")["R0"] == pytest.approx([2, 3, 2], rel=1e-5)

@@ -11,7 +11,7 @@ from compartment.expression.numeric import Array
 
 _ROUNDS = 12
 _POINTS_FOR_EACH_DIMENSION = 12
-_MOST_PARTS = 16
+_MOST_PARTS = 32
 _TAILS, _SHARE_OF_TAILS = 2.0, 0.08
 
 
@@ -41,13 +41,16 @@ class Mixture:
         parts = random.choice(len(self.weights), count, p=self.weights)
         return self.centres[parts] + self.deviations(parts, random)
 
+    def with_share_of(self, other: Mixture, share: float) -> Mixture:
+        weights = np.append(self.weights * (1 - share), other.weights * share)
+        return Mixture(
+            weights, np.vstack([self.centres, other.centres]), np.vstack([self.covariances, other.covariances])
+        )
+
     def with_tails(self) -> Mixture:
         """Each part again, wider and light, since a chain sticks wherever its proposals are too rare."""
         wider = 1 + (_TAILS - 1) * min(1, 2 / math.sqrt(self.centres.shape[1]))
-        weights = np.append(self.weights * (1 - _SHARE_OF_TAILS), self.weights * _SHARE_OF_TAILS)
-        return Mixture(
-            weights, np.tile(self.centres, (2, 1)), np.vstack([self.covariances, wider**2 * self.covariances])
-        )
+        return self.with_share_of(Mixture(self.weights, self.centres, wider**2 * self.covariances), _SHARE_OF_TAILS)
 
 
 def fitted_mixture(points: Array) -> Mixture:

@@ -153,7 +153,7 @@ def posterior(
     threads: int | None = None,
     **reading: Any,
 ) -> Posterior:
-    """Each estimated parameter's ``distribution`` is its prior. ``reading`` takes the options of ``fit`` for a table."""
+    """Each estimated parameter's ``distribution`` is its prior. The table is read with the options of ``fit``."""
     problems = Problems()
     assert model.spec.fit
     observed = read_data(model, model.spec.fit, data, Reading(**reading), problems)

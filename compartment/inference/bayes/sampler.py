@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import emcee
@@ -24,9 +25,10 @@ LogDensity = Callable[[Array], Array]
 
 _MOST_CHAINS, _FEWEST_CHAINS, _DRAWS_IN_A_CHAIN = 32, 4, 125
 _MOST_STAGES, _MOST_SETTLING = 60, 10
-_MOST_MOVES = 40
+_MOST_MOVES, _BURNT = 40, 20
 _KEPT_WEIGHT = 0.4
-_SHARE_OF_WALKS = 0.1
+_SHARE_OF_WALKS, _SHARE_OF_WIDER = 0.1, 0.15
+_FLATTER, _LARGEST_CLOUD = 0.4, 8000
 
 
 class _Proposals:
@@ -34,8 +36,9 @@ class _Proposals:
     which leaves the mixture as it is; or a random walk by the difference of two points of the cloud (ter Braak 2006).
     """
 
-    def __init__(self, cloud: Array, share_of_fresh: float) -> None:
-        self.cloud, self.mixture, self.share_of_fresh = cloud, fitted_mixture(cloud).with_tails(), share_of_fresh
+    def __init__(self, cloud: Array, share_of_fresh: float, wider: Mixture | None) -> None:
+        self.cloud, self.share_of_fresh, mixture = cloud, share_of_fresh, fitted_mixture(cloud).with_tails()
+        self.mixture = mixture.with_share_of(wider, _SHARE_OF_WIDER) if wider else mixture
 
     def __call__(self, points: Array, random: Any) -> tuple[Array, Array]:
         """The new points, and Hastings' correction for each."""
@@ -58,29 +61,40 @@ class Chains:
         self.density, self.guess, self.random = density, guess, np.random.default_rng(seed)
         self.size = guess.centres.shape[1]
         self.acceptance = 0.5
+        self.wider: Mixture | None = None
 
     def attempts(self, draws: int, most_thinning: int) -> Iterator[tuple[Array, int]]:
         """Ever longer runs, each by chain, draw and coordinate, with the steps between two of its draws."""
         chains = min(max(draws // _DRAWS_IN_A_CHAIN, _FEWEST_CHAINS), _MOST_CHAINS)
         length, cloud = -(-draws // chains), self._warmed_up()
-        points = cloud[self.random.choice(len(cloud), chains, replace=False)]
+        flatter = self._flattened(cloud)
+        points, self.wider = flatter[self.random.choice(len(flatter), chains, replace=False)], fitted_mixture(flatter)
         # A long chain needs less thinning for its halves to agree.
-        thinning = min(math.ceil(1.5 / self.acceptance**1.5 * min(1, _DRAWS_IN_A_CHAIN / length)), most_thinning)
+        thinning = min(math.ceil(1.8 / self.acceptance**1.5 * min(1, _DRAWS_IN_A_CHAIN / length)), most_thinning)
         while True:
             sampler, found = self._sampler(self.density, cloud, chains), []
-            with progress("Draws", length) as report:
-                for state in self._states(sampler, points, length, thinning):
+            with progress("Draws", _BURNT + length) as report:
+                for state in self._states(sampler, points, _BURNT + length, thinning):
                     found.append(state.coords.copy())
                     report(len(found))
-            yield np.swapaxes(found, 0, 1), thinning
+            yield np.swapaxes(found[_BURNT:], 0, 1), thinning
             if thinning >= most_thinning:
                 return
             points, thinning = found[-1], min(3 * thinning, most_thinning)
-            cloud = np.vstack([cloud, *found])
-            cloud = cloud[self.random.permutation(len(cloud))[:8000]]
+            cloud = np.vstack([*found[_BURNT:], cloud])[:_LARGEST_CLOUD]
+
+    def _flattened(self, cloud: Array) -> Array:
+        """A cloud of a power of the posterior below 1, which reaches round a bend into tails that the other may lack.
+
+        The chains start from it, so that they disagree unless they can get about.
+        """
+        acceptance = self.acceptance
+        cloud = self._settled(cloud, lambda points: _FLATTER * self.density(points))
+        self.acceptance = acceptance
+        return cloud
 
     def _sampler(self, density: LogDensity, cloud: Array, chains: int) -> Any:
-        move = emcee.moves.MHMove(_Proposals(cloud, min(0.8, 2 * self.acceptance**1.5)))
+        move = emcee.moves.MHMove(_Proposals(cloud, min(0.8, 2 * self.acceptance**1.5), self.wider))
         sampler = emcee.EnsembleSampler(chains, self.size, density, moves=move, vectorize=True)
         sampler.random_state = np.random.RandomState(self.random.integers(2**32)).get_state()
         return sampler
@@ -98,30 +112,32 @@ class Chains:
                     raise NoAnswerError.of(Code.NO_VALUE, message, "Try a fit without --bayes, and narrow the priors.")
                 step = _next_step(gaps, 1 - power) if stage < _MOST_STAGES - 1 else 1 - power
                 is_last, power = step == 1 - power, power + step
-                cloud = self._moved(self._resampled(cloud, _weights(gaps, step)), power)
+                cloud = self._moved(self._resampled(cloud, _weights(gaps, step)), partial(self._bridge, power))
                 report(round(80 * power))
                 if is_last:
                     break
-            # A cloud that is still spreading along a ridge has not found all of it.
-            for _ in range(_MOST_SETTLING):
-                before, cloud = cloud, self._moved(cloud, 1.0)
-                spread = cloud.std(axis=0)
-                changes = [np.abs(spread - before.std(axis=0)), np.abs(cloud.mean(axis=0) - before.mean(axis=0))]
-                if (np.array(changes) < 0.08 * spread).all():
-                    break
+            return self._settled(cloud, self.density)
+
+    def _settled(self, cloud: Array, density: LogDensity) -> Array:
+        """A cloud that is still spreading along a ridge has not found all of it."""
+        for _ in range(_MOST_SETTLING):
+            before, cloud = cloud, self._moved(cloud, density)
+            spread = cloud.std(axis=0)
+            changes = [np.abs(spread - before.std(axis=0)), np.abs(cloud.mean(axis=0) - before.mean(axis=0))]
+            if (np.array(changes) < 0.06 * spread).all():
+                break
         return cloud
+
+    def _bridge(self, power: float, points: Array) -> Array:
+        return power * self.density(points) + (1 - power) * self.guess.log_density(points)
 
     def _resampled(self, cloud: Array, weights: Array) -> Array:
         marks = (self.random.random() + np.arange(len(cloud))) / len(cloud)
         return cloud[np.searchsorted(weights.cumsum() / weights.sum(), marks).clip(max=len(cloud) - 1)]
 
-    def _moved(self, cloud: Array, power: float) -> Array:
+    def _moved(self, cloud: Array, density: LogDensity) -> Array:
         """Until each point has moved about twice."""
-
-        def tempered(points: Array) -> Array:
-            return power * self.density(points) + (1 - power) * self.guess.log_density(points)
-
-        sampler, shares = self._sampler(tempered if power < 1 else self.density, cloud, len(cloud)), []
+        sampler, shares = self._sampler(density, cloud, len(cloud)), []
         for state in self._states(sampler, cloud, _MOST_MOVES):
             shares.append((state.coords != cloud).any(axis=1).mean())
             cloud = state.coords.copy()

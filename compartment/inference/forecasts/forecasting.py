@@ -35,7 +35,7 @@ _MAX_SCENARIOS = 20
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """``quantiles`` gives the values at each level. ``dates`` are the last days of the intervals, if there are dates."""
+    """``quantiles`` gives the values at each level. ``dates`` are the last days of the intervals, or None."""
 
     time: Array
     dates: list[str] | None
@@ -187,7 +187,9 @@ def _question(fitted: Posterior, hidden: Mapping[str, Series], ahead: int) -> Qu
     end = max(own.times[-1] for own in coming.values())
     farthest = max(end, model.time.end, 2 * origin - first)
     course = {key: calendar.whole_course(model.time.start, farthest) for key, calendar in calendars.items()}
-    times = np.union1d(np.linspace(max(first, model.time.start), end, _RT_TIMES), [origin])
+    times = np.union1d(
+        np.linspace(max(first, model.time.start), end, _RT_TIMES), [origin - 1e-6 * (end - first), origin]
+    )
     return Question(origin, coming, hidden, course, times)
 
 

@@ -89,8 +89,8 @@ class RankTest:
         def settled(keys: Sequence[str]) -> int:
             return rank([row for key in keys for row in seen[key]])
 
-        if alone := [(key,) for key in seen if settled([key]) == len(self.null_space)]:
-            return alone
+        if alone := [key for key in seen if settled([key]) == len(self.null_space)]:
+            return [(key,) for key in alone]
         chosen: list[str] = []
         while seen and settled(chosen) < len(self.null_space):
             best = max(seen, key=lambda key: settled([*chosen, key]))

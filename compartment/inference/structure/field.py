@@ -125,7 +125,7 @@ class Field:
             case "log":
                 return args[0].inverse_series_trunc(terms)
             case "sqrt":
-                return (2 * own).inverse_series_trunc(terms)
+                return own.mul_low((2 * args[0]).inverse_series_trunc(terms), terms)
         if place:
             return own.mul_low(self._log(args[0], terms), terms)
         if (exponent := _whole_exponent(node)) >= 0:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from compartment.expression.algebra import substitute
 from compartment.expression.numeric import evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import Expr, name, names_in
+from compartment.expression.tree import Expr, name, names_in, number
 from compartment.inference.r0_profile import title_of_R0
 from compartment.inference.structure.exact import Group, RankTest
 from compartment.inference.structure.observed_system import FirstPiece, UndecidedError
@@ -20,8 +20,9 @@ from compartment.model.model import Model
 from compartment.model.needs import FIT_SECTION, needs
 from compartment.problems import Code, CompartError, Problem, Problems, listing
 from compartment.result import DataFrame, Result, data_frame
+from compartment.spec.formula import Formula
 from compartment.spec.quantities import R0
-from compartment.spec.records import FitPlan
+from compartment.spec.records import FitPlan, Parameter
 from compartment.studies.ensemble import ensemble_of
 from compartment.theory.r0.reproduction import reproduction_number
 
@@ -110,9 +111,9 @@ def _verdict_on_R0(
     model: Model, verdicts: Mapping[str, bool | None], test: RankTest | None, otherwise: bool | None, notes: list[str]
 ) -> bool | None:
     try:
-        formula = reproduction_number(model.with_stand_ins()).derivation.formula
+        formula = _formula_of_R0(model.with_stand_ins(), list(verdicts))
     except CompartError:
-        notes.append("The model has no R0.")
+        notes += ["The model has no R0."] * bool(model.infected)
         return None
     if all(verdicts.values()):
         return True
@@ -127,6 +128,23 @@ def _verdict_on_R0(
         "R0 is undecided" + ", since it has no formula that holds for all the estimated values" * (not formula) + "."
     )
     return None
+
+
+def _formula_of_R0(model: Model, unknowns: list[str]) -> Expr | None:
+    """A formula takes initial values as numbers, so each that is unknown is first made a parameter."""
+    if not (stand_for := {name(f"{key} at the start"): name(key) for key in unknowns if key in model.system.index}):
+        return reproduction_number(model).derivation.formula
+    spec, values = model.spec, model.values()
+    parameters = {key: replace(own, value=model.settings[key]) for key, own in spec.parameters.items()}
+    compartments = {key: replace(own, initial=model.settings[key]) for key, own in spec.compartments.items()}
+    for leaf, state in stand_for.items():
+        own = compartments[state.value]
+        parameters[leaf.value] = Parameter(Formula(number(float(values[state]))), own.position)
+        compartments[state.value] = replace(own, initial=Formula(leaf))
+    formula = reproduction_number(
+        Model.of(replace(spec, parameters=parameters, compartments=compartments))
+    ).derivation.formula
+    return formula and substitute([formula], stand_for)[0]
 
 
 def _in_the_unknowns(model: Model, formula: Expr, unknowns: list[str]) -> Expr | None:

@@ -115,7 +115,7 @@ class FirstPiece:
             if node.op not in KINKS:
                 return rebuild(node, args) if args else node
             levels = evaluate([node, *args], {**dict.fromkeys(map(name, names_in(node)), 0.0), **values})
-            if not np.isfinite(levels[0]) or (node in varying and _is_tied(node, levels[1:])):
+            if not np.isfinite(levels[0]) or (node in varying and _is_tied(node, levels[1:].tolist())):
                 raise UndecidedError(f"At the start, {as_text(node)} is on its very edge.")
             return _branch(node, args, levels.tolist())
 

@@ -27,7 +27,8 @@ _NOISE = 1e-4
 # Of the largest value of a series. The solver's own error is near 1e-10.
 _SAME_CURVES, _NOTICED = 1e-8, 1e-5
 _EFFORT = Effort(1e-12, 1e-9, 40)
-_MOST_REFITTED = 8
+# A fit anew takes longer the more sensitivity equations there are.
+_MOST_REFITTED, _EQUATIONS_REFITTED = 8, 900
 _APART, _MISS = 0.06, 0.05
 
 
@@ -114,7 +115,8 @@ class PerfectData:
         gaps = np.abs((means - self.means) / self._sizes(self.means)).max(axis=1).reshape(-1, 2)
         alone = [pair for pair, own in zip(pairs, gaps, strict=True) if _is_exact(*own)]
         others = [(pair, own) for pair, own in zip(pairs, places, strict=True) if pair not in alone]
-        refitted = (self._refitted(pair, own) for pair, own in others[:_MOST_REFITTED])
+        most = np.clip(_EQUATIONS_REFITTED // (len(values) * len(self.predictor.model.compartments)), 1, _MOST_REFITTED)
+        refitted = (self._refitted(pair, own) for pair, own in others[:most])
         return [*(Exchange(pair, ()) for pair in alone), *filter(None, refitted)]
 
     def _refitted(self, pair: tuple[str, str], places: Sequence[int]) -> Exchange | None:

@@ -7,6 +7,7 @@ unknowns is locally identifiable if and only if its gradient is orthogonal to th
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,7 +20,7 @@ from compartment.inference.structure.field import PRIME, Field, Gradient, Power,
 from compartment.inference.structure.observed_system import ObservedSystem, UndecidedError
 
 Rows = list[list[int]]
-_DOUBLINGS = 2
+_MOST_TERMS = 1500
 
 
 def matrix(rows: Rows, width: int) -> Any:
@@ -131,11 +132,15 @@ def settled_point(system: ObservedSystem, seed: int) -> tuple[Point, int]:
     """A point with enough terms, and the fewest that give its rank.
 
     From a generic state, as many terms as there are states and unknowns are enough. Initial values that are given,
-    zeros above all, can delay what the terms tell. So the rank must then stand still for that many more.
+    zeros above all, can delay what the terms tell. So a rank that is not full must stand still for that many more,
+    and for twice the longest delay.
     """
     enough = len(system.slopes) + len(system.unknowns) + 1
-    for doubling in range(_DOUBLINGS + 1):
-        point = Point(system, seed, 2 * enough * 2**doubling)
+    still = enough + 2 * _longest_delay(Point(system, seed, 1))
+    for terms in (enough, enough + still, 2 * (enough + still)):
+        if terms > _MOST_TERMS:
+            break
+        point = Point(system, seed, terms)
         jacobians = point.jacobians(system.outputs)
 
         def rank_by(terms: int, jacobians: list[Rows] = jacobians) -> int:
@@ -143,6 +148,25 @@ def settled_point(system: ObservedSystem, seed: int) -> tuple[Point, int]:
 
         whole = rank_by(point.terms)
         needed = bisect_left(range(point.terms + 1), whole, key=rank_by)
-        if whole == len(system.unknowns) or needed + enough <= point.terms:
+        if whole == len(system.unknowns) or needed + still <= point.terms:
             return point, max(needed, 2)
-    raise UndecidedError(f"The rank was still rising after {point.terms} terms of the series.")
+    raise UndecidedError("The exact test would need too many terms of the series.")
+
+
+def _longest_delay(point: Point) -> int:
+    """The highest power of t with which the series of any part of the equations begins, if nothing cancels."""
+    system = point.system
+    (start, *initials), _ = point.at_the_start([system.start, *system.initials.values()])
+    orders = {state: 0 if value else math.inf for state, value in zip(system.slopes, initials, strict=True)}
+    nodes = [node for node in walk([*system.slopes.values(), *system.outputs]) if node not in orders]
+    for _ in range(len(initials) + 1):
+        for node in nodes:
+            orders[node] = int(not start) if node is TIME else _order(node, [orders[arg] for arg in node.args])
+        orders |= {state: min(orders[state], 1 + orders[slope]) for state, slope in system.slopes.items()}
+    return int(max(order for order in [0, *orders.values()] if order < math.inf))
+
+
+def _order(node: Expr, orders: Sequence[float]) -> float:
+    if node.op == "pow" and node.args[1].op == "number":
+        return orders[0] * max(float(node.args[1].value), 1)
+    return sum(orders) if node.op == "mul" else min(orders) if node.op in ("add", "neg", "sin") else 0

@@ -15,6 +15,7 @@ from compartment.inference.series import Series
 from compartment.render.figures import PALETTE, panels, plain, style
 from compartment.render.inference.calendar_axis import label_times, places
 from compartment.render.inference.posterior_plot import FAN, MAX_SERIES, draw_fan, draw_fit
+from compartment.render.inference.table_text import duration
 from compartment.render.model.model_text import title
 
 _MAX_SCENARIOS = 4
@@ -49,15 +50,20 @@ def _place(result: Forecast, time: float) -> Any:
 
 
 def _draw_series(panel: Axes, result: Forecast, series: Series, scenario: str) -> None:
-    key = series.name
-    draw_fit(panel, result.posterior, series, "0.55", ("Fit", "", ""))
+    key, hidden = series.name, result.question.hidden.get(series.name)
+    interval = result.question.ahead[key].interval
+    widths = [own.times - own.begins for own in (series, hidden or series)]
+    # Counts over other intervals than the forecast's would seem to jump.
+    is_uneven = any((np.abs(own - interval) > 0.15 * interval).any() for own in widths)
+    scale, scale_of_hidden = (interval / own if is_uneven else 1 for own in widths)
+    draw_fit(panel, result.posterior, series, "0.55", ("Fit", "", ""), scale)
     rows = result.outlooks[scenario].quantiles[key][[LEVELS.index(level) for level in FAN]]
     draw_fan(panel, places(result.question.ahead[key]), rows, PALETTE[0], ("Forecast", "50 %", "95 %"))
-    hidden = result.question.hidden.get(key)
     if hidden:
         look: dict[str, Any] = {"color": PALETTE[2], "markersize": 4, "zorder": 5}
-        panel.plot(places(hidden), hidden.values, "x", label="Hidden from the fit", **look)
-    panel.set(title=plain(key + f", {scenario}" * (len(result.outlooks) > 1), 40), ylabel="Reported")
+        panel.plot(places(hidden), scale_of_hidden * hidden.values, "x", label="Hidden from the fit", **look)
+    label = "Reported" + f", per {duration(f'{interval:.3g}', result.model.time.unit or 'day')}" * is_uneven
+    panel.set(title=plain(key + f", {scenario}" * (len(result.outlooks) > 1), 40), ylabel=label)
     panel.set_ylim(0 if series.values.min() >= 0 else None, None)
 
 

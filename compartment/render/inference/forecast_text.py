@@ -8,9 +8,10 @@ import numpy as np
 
 from compartment.inference.forecasts.forecasting import Forecast
 from compartment.inference.forecasts.outlook import Peak
-from compartment.inference.series import COUNTS
+from compartment.inference.series import COUNTS, Series
 from compartment.render.blocks import Block, Cell, Heading, Table, Text, names
 from compartment.render.inference import posterior_text
+from compartment.render.inference.table_text import duration
 from compartment.render.model.model_text import title, without_empty_columns
 from compartment.spec.records import BASELINE
 
@@ -56,9 +57,15 @@ def _chance(share: float) -> str:
     return "over 99 %" if share > 0.99 else "under 1 %" if share < 0.01 else f"{100 * share:.0f} %"
 
 
+def _intervals(series: Series) -> list[tuple[float, float]]:
+    return list(zip(series.begins.round(9).tolist(), series.times.round(9).tolist(), strict=True))
+
+
 def _coming(result: Forecast, key: str) -> Iterator[Block]:
     band, hidden = result[key], result.question.hidden.get(key)
-    came = dict(zip(hidden.times.round(9), hidden.values, strict=True)) if hidden else {}
+    ahead, unit = result.question.ahead[key], result.model.time.unit or ("day" if band.dates else "time unit")
+    came = dict(zip(_intervals(hidden), hidden.values.tolist(), strict=True)) if hidden else {}
+    observed = [_number(came[interval]) if interval in came else "" for interval in _intervals(ahead)]
     step, levels = -(-len(band.time) // _MAX_ROWS), band.quantiles
     rows: list[list[Cell]] = [
         [
@@ -66,12 +73,13 @@ def _coming(result: Forecast, key: str) -> Iterator[Block]:
             _number(levels[0.5][row]),
             _between(levels[0.25][row], levels[0.75][row]),
             _between(levels[0.025][row], levels[0.975][row]),
-            _number(came[band.time[row].round(9)]) if band.time[row].round(9) in came else "",
+            observed[row],
         ]
         for row in sorted({*range(0, len(band.time), step), len(band.time) - 1})
     ]
     yield without_empty_columns(["Date" if band.dates else "Time", f"{key}, median", "50 %", "95 %", "Observed"], rows)
-    yield Text(_peak(result, key, result.peaks[key]))
+    each = f"Each number is for the {duration(f'{ahead.interval:.3g}', unit)} up to its row. " * bool(ahead.interval)
+    yield Text(each + _peak(result, key, result.peaks[key]))
 
 
 def _peak_time(result: Forecast, peak: Peak) -> str:
@@ -85,7 +93,7 @@ def _peak(result: Forecast, key: str, peak: Peak) -> str:
     at = "on" if result.posterior.zero_date else "at time"
     size = _with_interval(peak.size) + " or more" * (peak.later > 0.025)
     return (
-        f"Without the noise, {key} peaks {at} {_peak_time(result, peak)}, at {size}. "
+        f"If nothing changes, {key} peaks {at} {_peak_time(result, peak)}, at a height of {size} without the noise. "
         f"The chance that the peak has passed is {_chance(peak.passed)}."
     )
 
@@ -103,7 +111,9 @@ def _Rt(result: Forecast) -> Iterator[Block]:
 
 
 def _scenarios(result: Forecast) -> Iterator[Block]:
-    yield Text("Each scenario takes effect after the last observation. These are medians, with 95 % intervals.")
+    yield Text(
+        "Each scenario takes effect after the last observation. These are medians without the noise, with 95 % intervals."
+    )
     for key, series in list(result.question.ahead.items())[:_MAX_SERIES]:
         rows: list[list[Cell]] = []
         for scenario, own in result.outlooks.items():
@@ -118,9 +128,9 @@ def _scenarios(result: Forecast) -> Iterator[Block]:
                     f"{own.Rt[1, -1]:.2f}" if own.Rt is not None and has_Rt else "",
                 ]
             )
-        span = "over the horizon" if series.interval else "at the horizon"
+        span = "in all" if series.interval else "at the end"
         fewer = "Averted" if series.interval or series.noise in COUNTS else "Lower by"
-        yield without_empty_columns(["Scenario", f"{key} expected {span}", fewer, "Peak", "Rt at the end"], rows)
+        yield without_empty_columns(["Scenario", f"{key} {span}", fewer, "Peak", "Rt at the end"], rows)
 
 
 def _scores(result: Forecast) -> Iterator[Block]:

@@ -28,6 +28,7 @@ def describe(result: Identifiability) -> Iterator[Block]:
             _WORDS[verdict] + ", up to an exchange" * bool(verdict and key in swapped),
         ]
         for key, verdict in result.identifiable.items()
+        if key in plan.estimates or model.infected
     ]
     yield Table(["", f"Identifiable from {listing(plan.observations, most=4)}"], rows)
     for group, formulas in result.formulas.items():
@@ -49,6 +50,6 @@ def describe(result: Identifiability) -> Iterator[Block]:
     for members in nx.connected_components(alone):
         yield Text(*names([key for key in plan.estimates if key in members]), " can be exchanged", _SAME)
     for exchange in (exchange for exchange in result.exchanges if exchange.others):
-        others = [", if ", *names(exchange.others), " change" + "s" * (len(exchange.others) == 1) + " too"]
-        yield Text(*names(exchange.values), " can be exchanged", *others, _SAME)
+        verb = " changes too" if len(exchange.others) == 1 else " change too"
+        yield Text(*names(exchange.values), " can be exchanged, if ", *names(exchange.others), verb, _SAME)
     yield Text(" ".join(result.assumptions))

@@ -32,8 +32,8 @@ def plot(result: Posterior, kind: str = "priors") -> Figure:
         return KINDS[kind](result)
 
 
-def _label(result: Posterior, key: str) -> str:
-    return f"${printer_for(result.model)(name(key))}$" if key in result.estimated else plain(key, 24)
+def _label(result: Posterior, key: str, width: int = 24) -> str:
+    return f"${printer_for(result.model)(name(key))}$" if key in result.estimated else plain(key, width)
 
 
 def _varying(result: Posterior) -> dict[str, Array]:
@@ -60,7 +60,7 @@ def _priors(result: Posterior) -> Figure:
             values = values[(values > prior.low) & (values < prior.high)]
             density = prior.density(values) * (values * np.log(10) if is_log else 1)
             panel.plot(values, density, color="black", linestyle="--", linewidth=1.2)
-        panel.set(xlabel=_label(result, key), ylabel="Density", yticks=[], xscale="log" if is_log else "linear")
+        panel.set(xlabel=_label(result, key, 50), ylabel="Density", yticks=[], xscale="log" if is_log else "linear")
         panel.set_ylim(-0.01 * heights.max(), 1.25 * heights.max())
     return figure
 
@@ -119,7 +119,7 @@ def _traces(result: Posterior) -> Figure:
 
 def _predictive(result: Posterior) -> Figure:
     shown = result.series[:MAX_SERIES]
-    heading = f"{title(result.model).text}: the data beside those that the model would give"
+    heading = f"{title(result.model).text}: predictive check"
     columns = 1 + (len(shown) > 2)
     figure, grid = panels(-(-len(shown) // columns), columns, heading, high=2.4, below=0.25)
     axes = [panel for row in grid for panel in row]
@@ -133,10 +133,12 @@ def _predictive(result: Posterior) -> Figure:
     return figure
 
 
-def draw_fit(panel: Axes, result: Posterior, series: Series, colour: str, labels: tuple[str, str, str]) -> None:
+def draw_fit(
+    panel: Axes, result: Posterior, series: Series, colour: str, labels: tuple[str, str, str], scale: Any = 1
+) -> None:
     where = places(series)
-    panel.plot(where, series.values, "o", color="black", markersize=2.5, label="Data", zorder=5)
-    draw_fan(panel, where, np.quantile(result.replicates[series.name][0], FAN, axis=(0, 1)), colour, labels)
+    panel.plot(where, scale * series.values, "o", color="black", markersize=2.5, label="Data", zorder=5)
+    draw_fan(panel, where, scale * np.quantile(result.replicates[series.name][0], FAN, axis=(0, 1)), colour, labels)
 
 
 def draw_fan(panel: Axes, where: Any, rows: Any, colour: str, labels: tuple[str, str, str]) -> None:

@@ -26,7 +26,7 @@ from compartment.solve.kernels.driver import integrator
 from compartment.solve.kernels.hybrid import Request, Rule
 from compartment.solve.kernels.variations import shadow
 from compartment.studies.batches.batch import Batch
-from compartment.studies.batches.steady import Solved, eigenvalues_of_each, solve_each, thresholds_at
+from compartment.studies.batches.steady import Solved, eigenvalues_of_each, fills_more, solve_each, thresholds_at
 from compartment.theory.r0.next_generation import linearise
 from compartment.theory.r0.numeric import NumericR0
 from compartment.theory.r0.seasons.disease_free_cycle import laws_of_cycle
@@ -136,7 +136,7 @@ class Cycles:
         alike &= (np.abs(state - settled) <= 0.01 * state)[bent].all(axis=0)
         whole = np.repeat(np.where(np.isnan(self.guide.disease_free.state), np.nan, 0)[:, None], batch.count, axis=1)
         whole[self.places] = state
-        sound = closed & attracts & alike & ~is_infected
+        sound = closed & attracts & alike & ~is_infected & ~fills_more(batch, self.guide.disease_free.uninfected.model)
         return Solved(np.where(sound, whole, np.nan), ~sound)
 
     def _growth(self, scale: Any, shift: Any = 0.0) -> Array:

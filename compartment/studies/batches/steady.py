@@ -158,9 +158,15 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
     filling = np.abs(batch.rows([uninfected.derivatives[i] for i in empty], values)) > 1e-14 * fluxes.max(
         axis=0, initial=0
     )
-    doubtful |= (filling | (start[empty] > 0)).any(axis=0)
+    doubtful |= (filling | (start[empty] > 0)).any(axis=0) | fills_more(batch, uninfected.model)
     state[np.isnan(guide.state)] = np.nan
     return Solved(np.where(lacking | doubtful, np.nan, np.maximum(state, 0)), doubtful & ~lacking)
+
+
+def fills_more(batch: Batch, guide: Model) -> Array:
+    """The runs that start with someone where the guide has nobody. Its formulas for the start leave those out."""
+    empty = [state for state, value in zip(guide.system.states, guide.initial_state, strict=True) if not value]
+    return (batch.rows(empty) > 0).any(axis=0)
 
 
 def _may_settle_elsewhere(batch: Batch, group: Group, start: Array, guide_start: Array, guide_state: Array) -> Array:
