@@ -9,11 +9,11 @@ from compartment.exchange.sbml_export import as_sbml
 from compartment.exchange.script import as_script
 from compartment.files import write_files
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, InputError, Problem, listing
 
 
-@needs()
+@needs(covers=Memory.DELAYS)
 def export(model: Model, path: str | os.PathLike[str]) -> tuple[Problem, ...]:
     """SBML Level 3 for .xml or .sbml, and a standalone SciPy script for .py. Gives what the file leaves out."""
     path, spec = Path(path), model.spec

@@ -11,6 +11,7 @@ from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
+from compartment.expression.algebra import add, negate
 from compartment.expression.tree import COMPARISONS, PI, TIME, Expr, name, number
 from compartment.problems import listing, suggest
 
@@ -76,6 +77,8 @@ class Vocabulary:
     # Each axis's labels, for sums; and what gives a stratified name's member from its indices and the sums' own.
     axes: Mapping[str, Sequence[str]] = field(default_factory=dict)
     member: Callable[[Token, str | None, Mapping[str, tuple[str, str]]], str] | None = None
+    # What gives the value of a name at the time that is so much earlier.
+    earlier: Callable[[Token, Expr, Expr], Expr] | None = None
     # In a stratified entry, what its own axes stand for.
     stratum: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     # How many terms the sums have had so far. All expressions of a spec share the count.
@@ -191,10 +194,11 @@ class _Parser:
             expr = self.literal(self.take())
         elif token.kind == "name":
             self.take()
-            if self.next.text == "(":
-                expr = self.over_axis(token) if token.text == "sum" and self.vocabulary.axes else self.call(token)
-            else:
+            if self.next.text != "(" or self.is_at_a_time(token):
                 expr = self.word(self.member(token))
+                expr = self.at_a_time(token, expr) if self.is_at_a_time(token) else expr
+            else:
+                expr = self.over_axis(token) if token.text == "sum" and self.vocabulary.axes else self.call(token)
         elif token.kind == "end":
             raise ParseError(token, "The expression ends too soon.", "A number or a name should follow.")
         else:
@@ -202,6 +206,20 @@ class _Parser:
             raise ParseError(token, f"A number or a name should stand before '{token.text}'.", mend)
         self.places.setdefault(expr, token)
         return expr
+
+    def is_at_a_time(self, token: Token) -> bool:
+        """Whether (t) or (t - ...) follows a name that is no function's."""
+        ahead = [part.text for part in self.tokens[self.index : self.index + 3]]
+        is_function = token.text in FUNCTIONS or token.text in self.vocabulary.calls or token.text in ("t", "pi")
+        is_time = ahead in (["(", "t", ")"], ["(", "t", "-"]) and "t" not in self.vocabulary.declared
+        return is_time and not is_function and self.vocabulary.earlier is not None
+
+    def at_a_time(self, token: Token, now: Expr) -> Expr:
+        opening = self.take()
+        time = self.nested(self.sum)
+        self.close(opening)
+        assert self.vocabulary.earlier
+        return self.vocabulary.earlier(token, now, add(*map(negate, time.args[1:])))
 
     def literal(self, token: Token) -> Expr:
         exponent = token.text.lower().partition("e")[2]
@@ -310,8 +328,7 @@ class _Parser:
         if word in self.vocabulary.declared or word in ("t", "pi"):
             of_time = [t.text for t in self.tokens[self.index : self.index + 3]] == ["(", "t", ")"]
             if [t.text for t in self.tokens[self.index : self.index + 3]] == ["(", "t", "-"]:
-                mend = f"Stand in for it by a chain of stages. If it is a product, write {word}*(t - ...)."
-                return ParseError(token, f"{word}(t - ...) reads as a delay, and delays are not covered.", mend)
+                return ParseError(token, f"{word}(t - ...) cannot stand here.", f"To multiply, write {word}*(t - ...).")
             mend = f"Write {word} without (t)." if of_time else f"To multiply, write {word}*(...)."
             return ParseError(token, f"{word} is not a function.", mend)
         ending = "; did you mean log?" if word == "ln" else suggest(word, known)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -14,6 +15,11 @@ from compartment.expression.tree import COMPARISONS, ONE, Expr, fold, number
 Item = TypeVar("Item")
 
 LOGIC, COMPARISON, SUM, PRODUCT, POWER, ATOM = range(6)
+
+
+# The name of an earlier value is as it is written, such as I(t - tau).
+EARLIER = "(t - "
+_NAME_IN_A_LAG = re.compile(r"(?<![\w.])[^\W\d]\w*(\[[^\]]*\])?")
 
 
 class Piece(NamedTuple):
@@ -63,6 +69,10 @@ class Printer:
         match node.op:
             case "number":
                 return self.number(node.value)
+            case "name" if EARLIER in node.value:
+                now, _, lag = node.value[:-1].partition(EARLIER)
+                lag = _NAME_IN_A_LAG.sub(lambda found: self.name(found[0]), lag).replace("*", self.signs["times"])
+                return Piece(self.name(now) + self.brackets(f"{self.signs['time']}{self.signs['-']}{lag}"))
             case "name":
                 return Piece(self.name(node.value))
             case "label" | "output":
@@ -71,6 +81,8 @@ class Printer:
                 return Piece(self.signs[node.op])
             case "ddt":
                 return self.rate_of_change(args[0])
+            case "caputo":
+                return Piece(f"{self.power(Piece('D'), args[1]).text} {args[0].text}", PRODUCT)
             case "add":
                 return self.sum(args)
             case "neg":
@@ -260,6 +272,11 @@ class LatexPrinter(Printer):
 
 
 as_text = Printer()
+
+
+def earlier_name(now: Expr, lag: Expr) -> Expr:
+    printer = Printer()
+    return Expr("name", value=f"{now.value}{EARLIER}{printer.within(printer.piece(lag), PRODUCT)})")
 
 
 def separated(items: Iterable[Item], separator: str = ", ") -> list[Item | str]:

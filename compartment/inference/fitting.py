@@ -22,7 +22,7 @@ from compartment.inference.search_box import Space
 from compartment.inference.second_solver import unsound_runs
 from compartment.inference.structure.explanations import explained
 from compartment.model.model import Model
-from compartment.model.needs import FIT_SECTION, needs
+from compartment.model.needs import FIT_SECTION, Memory, needs
 from compartment.model.rewriting import with_values_written, without_a_place
 from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
@@ -85,7 +85,7 @@ class Fit(PlottableResult):
         return data_frame(rows.values(), ["estimate", "low", "high"]).set_axis(list(rows))
 
 
-@needs(FIT_SECTION)
+@needs(FIT_SECTION, covers=Memory.ANY)
 def fit(
     model: Model,
     data: Any = None,

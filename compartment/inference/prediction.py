@@ -23,6 +23,7 @@ from compartment.solve.kernels.lanes import Ending
 from compartment.solve.kernels.moving_start import held_until_start, span_of_all
 from compartment.solve.kernels.variations import shadow
 from compartment.solve.machine import CannotCompileError
+from compartment.solve.memory.driver import MemoryIntegrator, memory_integrator
 from compartment.solve.taylor.tape import NotSmoothError
 from compartment.solve.trajectory import Trajectory
 from compartment.spec.formula import Formula
@@ -68,7 +69,7 @@ class Predictor:
         self._derive()
         try:
             self.integrator = self._integrator(self.request) if with_gradients else self._without_sensitivities
-            self.exact = True
+            self.exact = not model.spec.has_memory
         except (NotSmoothError, CannotCompileError):
             self.exact = False
 
@@ -79,7 +80,7 @@ class Predictor:
         formulas = {name(key): formula for key, formula in resolved(settings, self.space.names).items()}
         self.settings, self.triggers = settings, triggers_of(system, model.events, settings, model.time.start)
         used = self._leaves_observed()
-        recorded = [x for x in (*system.states, *changing(self.triggers, system)) if x in used]
+        recorded = [x for x in (*system.states, *system.past, *changing(self.triggers, system)) if x in used]
         self.curves = [*recorded, *self.totals.values()]
         starts, directions = dict(formulas), []
         for place, key in enumerate(self.estimated):
@@ -97,7 +98,9 @@ class Predictor:
             (list(own), Evaluator([x, *own.values()])) for x, own in zip(self.observed, partials, strict=True)
         ]
 
-    def _integrator(self, request: Request) -> Integrator:
+    def _integrator(self, request: Request) -> Integrator | MemoryIntegrator:
+        if self.model.spec.has_memory:
+            return memory_integrator(self.model.system, rules_of(self.triggers), request._replace(directions=()))
         if self.start_moves:
             return integrator(*held_until_start(self.model, self.settings, request), RTOL, few_runs=True)
         return integrator(self.model.system, rules_of(self.triggers), request, RTOL, few_runs=True)
@@ -143,16 +146,19 @@ class Predictor:
             lost = points[np.isin(endings, (Ending.NO_SERIES, Ending.TOO_DEEP))]
             self.exact = 2 * len(lost) <= len(points) or not np.isfinite(self.many(lost[:3], SCREEN_RTOL)).any()
 
-    def _run(self, compiled: Integrator, points: Array, rtol: float, steps: int) -> tuple[Array, Array]:
+    def _run(
+        self, compiled: Integrator | MemoryIntegrator, points: Array, rtol: float, steps: int
+    ) -> tuple[Array, Array]:
         """By point and by observation, the mean and then its sensitivities. And how each run ended."""
         return self._run_at(compiled, self.space.values(points), self.space.slopes(points), rtol, steps)
 
     def _run_at(
-        self, compiled: Integrator, estimates: Array, speeds: Array, rtol: float, steps: int
+        self, compiled: Integrator | MemoryIntegrator, estimates: Array, speeds: Array, rtol: float, steps: int
     ) -> tuple[Array, Array]:
         count, width = len(estimates), 1 + len(compiled.request.directions)
         inputs = dict(zip(self.inputs, [*estimates.T, *speeds.T], strict=True))
         values = dict(zip(self.leaves, self.starts(inputs), strict=True))
+        values[TIME] = values.get(self.model.time.start_expr, self.model.time.start)
         span = span_of_all(self.model.time, values) if self.start_moves else self.model.time
         runs = compiled(values, count, self.request.recorded, span, self.times, rtol, max_steps=steps)
         records = runs.records[:, 1:].reshape(count, len(self.times), width, len(self.curves))
@@ -170,7 +176,7 @@ class Predictor:
         return rows[..., 0]
 
     @cached_property
-    def _without_sensitivities(self) -> Integrator:
+    def _without_sensitivities(self) -> Integrator | MemoryIntegrator:
         return self._integrator(self.request._replace(directions=()))
 
     def many(self, points: Array, rtol: float, threads: int | None = 1) -> Array:
@@ -178,6 +184,8 @@ class Predictor:
 
     def many_at(self, estimates: Array, rtol: float, threads: int | None = 1) -> Array:
         """A row of means for each row of values, from one ensemble."""
+        if self.model.spec.has_memory:
+            return self._run_at(self._without_sensitivities, estimates, estimates, rtol, 8 * self.step_limit)[0][..., 0]
         curves = {x: x for x in self._leaves_observed()} | {
             leaf: Expr("call", (x,), "total") for x, leaf in self.totals.items()
         }

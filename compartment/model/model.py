@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 import networkx as nx
 import numpy as np
 
+from compartment.expression.numeric import value_of
 from compartment.expression.printing import as_text
-from compartment.expression.tree import name, number
+from compartment.expression.tree import Expr, name, names_in, number
 from compartment.model.draws import Draws, checked_draws
 from compartment.model.flow_recovery import recover_flows
 from compartment.model.infection import Infection, infer_infection
@@ -25,7 +26,7 @@ from compartment.model.settings import overridden
 from compartment.model.size_limits import check_written_out
 from compartment.model.system import System
 from compartment.model.triggers import MAX_FIRINGS, repeats_too_often
-from compartment.problems import Code, InputError, Problem, Problems
+from compartment.problems import Code, InputError, Position, Problem, Problems
 from compartment.problems.source import Scalar
 from compartment.result import Result
 from compartment.spec.formula import Formula
@@ -34,6 +35,7 @@ from compartment.spec.reader import check_span, read_setting
 from compartment.spec.records import BASELINE, Spec
 
 T = TypeVar("T")
+LEAST_ORDER = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,8 +53,23 @@ class Model(ParametrisedSystem, Result):
         values = model.with_stand_ins().values()
         arrows, near_matches = recover_flows(spec, values) if spec.equations else (spec.arrows, ())
         system = System(replace(spec, arrows=arrows)) if spec.equations else system
+        system = system.other_view if spec.delays else system
         infection = infer_infection(system, values)
-        return replace(model, system=system, infection=infection, near_matches=near_matches)
+        return replace(model, system=system, infection=infection, near_matches=near_matches).delayed
+
+    @cached_property
+    def at_rest(self) -> Model:
+        """With each earlier value taken as the present one. It has the same equilibria and threshold."""
+        return self._other_view if self.spec.delays and not self.system.is_at_rest else self
+
+    @cached_property
+    def delayed(self) -> Model:
+        """The model itself, given the one ``at_rest``."""
+        return self._other_view if self.system.is_at_rest else self
+
+    @cached_property
+    def _other_view(self) -> Model:
+        return replace(self.on(self.system.other_view), unapplied=self.unapplied and self.unapplied._other_view)
 
     @property
     def name(self) -> str:
@@ -89,7 +106,7 @@ class Model(ParametrisedSystem, Result):
     def problems(self) -> tuple[Problem, ...]:
         """Warnings about the spec and about the model at its present values."""
         found = Problems()
-        found.extend([*self.spec.warnings, *modelling_warnings(self.with_stand_ins())])
+        found.extend([*self.spec.warnings, *modelling_warnings(self.at_rest.with_stand_ins())])
         return found.in_order()
 
     def with_values(self, values: Mapping[str, float | str] | None = None, /, **more: float | str) -> Model:
@@ -167,6 +184,9 @@ class Model(ParametrisedSystem, Result):
     def _answers(self) -> dict[str, Any]:
         return {}
 
+    def _position_of(self, expr: Expr) -> Position | None:
+        return next((self.settings[key].position for key in names_in(expr)), None)
+
     def _checked(self) -> Model:
         problems = Problems()
         needs = uses(self.settings)
@@ -180,6 +200,14 @@ class Model(ParametrisedSystem, Result):
             elif value < 0 and key in self.system.index:
                 message = f"The initial value of {key} is {value:.6g}, below zero."
                 problems.add(Code.BAD_VALUE, message, "A compartment holds zero or more.", where)
+        for key, delay in () if self.missing else self.spec.delays.items():
+            if not 0 <= (lag := value_of(delay.lag, self.values())) < math.inf:
+                where = self._position_of(delay.lag) or self.spec.compartments[self.compartments[0]].position
+                problems.add(Code.BAD_VALUE, f"The delay in {key} is {lag:g}.", "A delay is zero or more.", where)
+        if self.spec.order and not self.missing and not LEAST_ORDER <= self.order <= 1:
+            where = self._position_of(self.spec.order.expr) or self.spec.order.position
+            message = f"The order is {self.order:g}, and must be from {LEAST_ORDER} to 1."
+            problems.add(Code.BAD_VALUE, message, "", where)
         for event in self.events:
             if event.every and not self.missing and repeats_too_often(event, self.values(), self.time):
                 message = f"The time between repeats must be above zero, and give at most {MAX_FIRINGS:,} of them."

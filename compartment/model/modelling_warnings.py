@@ -10,7 +10,7 @@ import numpy as np
 from compartment.expression.algebra import emptied, substitute
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import ONE, ZERO, Expr, name, names_in
+from compartment.expression.tree import ONE, ZERO, Expr, name, names_in, walk
 from compartment.model.catalysts import catalysts
 from compartment.model.flow_recovery import NearMatch
 from compartment.model.parametrised import ParametrisedSystem
@@ -97,8 +97,12 @@ def _rates_that_hold_their_source(model: ParametrisedSystem) -> Iterator[Problem
 
 
 def _fluxes_that_ignore_their_source(model: ParametrisedSystem) -> Iterator[Problem]:
+    lagged = model.system.other_view if model.system.is_at_rest else model.system
+    pairs = zip(model.system.flows, lagged.flows, strict=True)
+    delayed = {flow for flow, own in pairs if lagged.past and not lagged.past.keys().isdisjoint(walk([own.flux]))}
     for flow in model.system.flows:
-        for source in () if flow.per_member else flow.sources:
+        # Those who leave a stage of fixed length are those who entered it then, whatever it holds now.
+        for source in () if flow.per_member or flow in delayed else flow.sources:
             if emptied([flow.flux], [source])[0] is not ZERO and _drains(model, flow, source):
                 what = f"The flux of {flow}"
                 hint = f"Give a rate per member of {source}, or a flux that vanishes with it."
@@ -204,6 +208,8 @@ def _unused_names(model: ParametrisedSystem) -> Iterator[Problem]:
     for observed in spec.fit.observations.values() if spec.fit else ():
         used.update(names_in(*(formula.expr for formula in (observed.model, observed.spread) if formula)))
     used.add(spec.time.start_name)
+    used.update(names_in(*(x.expr for x in (*spec.history.values(), spec.order) if x)))
+    used.update(word for delay in spec.delays.values() for word in (delay.of, *names_in(delay.lag)))
     used.update(names_in(*(claim.statement for claim in spec.claims if claim.statement)))
     for settings in spec.scenarios.values():
         used.update(word for key, formula in settings.items() for word in names_in(formula.expr) if word != key)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Flag, auto
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -37,14 +38,39 @@ def check_values(model: Model) -> None:
         raise InputError.of(Code.MISSING_KEY, message, hint, model.settings[first].position)
 
 
-def needs(*needed: Need, values: bool = True) -> Callable[[Analysis], Analysis]:
-    """For a function whose first argument is the model. Unless it is symbolic, it needs all ``values``."""
+class Memory(Flag):
+    """The kinds of model with memory that an analysis covers."""
+
+    NONE = 0
+    DELAYS = auto()
+    ORDER = auto()
+    ANY = DELAYS | ORDER
+
+
+def check_memory(model: Model, covers: Memory, subject: str, at_these_values: bool = True) -> None:
+    """A delay of 0 and an order of 1 give the plain model, unless the ``subject`` speaks of other values too."""
+    kind = Memory.DELAYS if model.spec.delays else Memory.ORDER
+    if model.spec.has_memory and kind not in covers and (not at_these_values or model.missing or model.remembers):
+        what = f"delays, such as {next(iter(model.spec.delays))}" if model.spec.delays else "a fractional order"
+        hint = "run, r0, equilibria, stability, bifurcation, compare, sweep, sensitivity, fit and forecast do."
+        raise NoAnswerError.of(Code.NOT_COVERED, f"{subject} does not cover a model with {what}.", hint)
+
+
+def needs(
+    *needed: Need, values: bool = True, covers: Memory = Memory.NONE, at_rest: bool = False
+) -> Callable[[Analysis], Analysis]:
+    """For a function whose first argument is the model. Unless it is symbolic, it needs all ``values``.
+
+    A model with memory is refused unless the analysis ``covers`` it. One that asks for the model ``at_rest`` gets it.
+    """
 
     def declare(analysis: Analysis) -> Analysis:
         @wraps(analysis)
         def checked(model: Model, *args: Any, **options: Any) -> Any:
             if values:
                 check_values(model)
+            check_memory(model, covers, f"The analysis '{analysis.__name__.replace('_', ' ')}'", values)
+            model = model.at_rest if at_rest or Memory.DELAYS not in covers else model.delayed
             for need in needed:
                 need.check(model)
             return analysis(model, *args, **options)

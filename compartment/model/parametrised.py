@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from compartment.expression.calculus import directional
-from compartment.expression.numeric import Array, evaluate
+from compartment.expression.numeric import Array, evaluate, value_of
 from compartment.expression.tree import TIME, Expr, name, number
 from compartment.model.flow_recovery import NearMatch
 from compartment.model.infection import Infection
@@ -76,7 +76,7 @@ class ParametrisedSystem:
     @cached_property
     def region(self) -> Region:
         """Where the model means something: as the spec states, or inferred at the present values."""
-        return region_of(self.system, self.with_stand_ins().values())
+        return region_of(self.system.other_view if self.system.past else self.system, self.with_stand_ins().values())
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -98,11 +98,26 @@ class ParametrisedSystem:
         return {name(text): number(float(slope)) for text, slope in zip(formulas, np.nan_to_num(slopes), strict=True)}
 
     def values(self, state: Any = None, time: Any = None) -> dict[Expr, Any]:
-        """What to evaluate an expression with: at the start, unless a state or a time is given."""
+        """What to evaluate an expression with: at the start, unless a state or a time is given.
+
+        Earlier values are the present ones, as at an equilibrium.
+        """
         values: dict[Expr, Any] = {leaf: self._numbers[leaf.value] for leaf in self.system.parameters}
         values.update(zip(self.system.states, self.initial_state if state is None else state, strict=True))
         values[TIME] = self.time.start if time is None else time
+        values.update((past, values[leaf]) for past, (leaf, _) in self.system.past.items())
         return values
+
+    @property
+    def order(self) -> float:
+        """Of the derivative."""
+        return value_of(self.spec.order.expr, self.values()) if self.spec.order else 1.0
+
+    @cached_property
+    def remembers(self) -> bool:
+        """Whether a delay is above 0, or the order below 1, at these values."""
+        lags = [delay.lag for delay in self.spec.delays.values()]
+        return bool(self.order != 1 or (lags and evaluate(lags, self.values()).any()))
 
     @cached_property
     def triggers(self) -> tuple[Trigger, ...]:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import networkx as nx
 
-from compartment.expression.algebra import add, multiply, negate, substitute
-from compartment.expression.printing import as_text
+from compartment.expression.algebra import add, multiply, negate, substitute, subtract
+from compartment.expression.printing import as_text, earlier_name
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, walk
 from compartment.problems import Position
 from compartment.spec.formula import Formula
@@ -46,24 +46,56 @@ class Flow:
 
 
 class System:
-    """Models that differ only in their values share one System, and so its compiled functions."""
+    """Models that differ only in their values share one System, and so its compiled functions.
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    With delays, each of ``past`` is a name for a value so much earlier. In the system ``at_rest`` it is the present
+    value, as it is at any equilibrium.
+    """
+
+    def __init__(self, spec: Spec, is_at_rest: bool = False) -> None:
+        self.spec, self.is_at_rest = spec, is_at_rest
+        self.past: dict[Expr, tuple[Expr, Expr]] = {}
         self.compartments = tuple(spec.compartments)
         self.index = {text: place for place, text in enumerate(self.compartments)}
         self.states = tuple(map(name, spec.compartments))
         self.parameters = tuple(map(name, spec.parameters))
         self.meanings = {name(text): add(*map(name, members)) for text, members in spec.populations.items()}
         self._forces: set[str] = set()
+        for text in (*spec.compartments, *spec.populations) if spec.delays else ():
+            self._look_back(text)
         for text, definition in spec.definitions.items():
             self.meanings[name(text)] = self.inline(definition.value.expr)
             if definition.is_force or self.uses_force(definition.value.expr):
                 self._forces.add(text)
+            self._look_back(text)
         self.flows = tuple(
             flow for arrow in spec.arrows for part in self._parts(arrow) for flow in self._flows_of(part)
         )
         self.derivatives = self.net_change(self.flows)
+
+    def _look_back(self, text: str) -> None:
+        """Give its meaning to each earlier value of this name."""
+        for key, delay in ((key, delay) for key, delay in self.spec.delays.items() if delay.of == text):
+            now, earlier = self.inline(name(text)), {TIME: subtract(TIME, delay.lag)}
+            # An event may have changed any parameter since then.
+            moving = {*self.states, *self.past, *(self.parameters if self.spec.events else ())}
+            for leaf in () if self.is_at_rest else filter(moving.__contains__, walk([now])):
+                present, lag = self.past.get(leaf, (leaf, ZERO))
+                earlier[leaf] = earlier_name(present, lag := add(lag, delay.lag))
+                self.past[earlier[leaf]] = (present, lag)
+            self.meanings[name(key)] = substitute([now], earlier)[0]
+            self._forces.update([key] * (text in self._forces))
+
+    @cached_property
+    def other_view(self) -> System:
+        """The system at rest, or the one with its delays."""
+        other = System(self.spec, not self.is_at_rest)
+        other.other_view = self
+        return other
+
+    def history_of(self, leaf: Expr) -> Expr | None:
+        """None where it is the initial value."""
+        return self.spec.history[leaf.value].expr if leaf.value in self.spec.history else None
 
     def inline(self, expr: Expr) -> Expr:
         """The expression with populations and definitions written out."""

@@ -137,7 +137,7 @@ class Code(Enum):
     UNSUPPORTED = (
         "E215",
         "SBML or PEtab that compart cannot carry",
-        "Delays, algebraic rules, fast reactions, event priorities and packages have no counterpart in a spec. "
+        "Delayed events, algebraic rules, fast reactions, event priorities and packages have no counterpart in a spec. "
         "Nor have PEtab's preequilibration, steady-state measurements, Laplace noise and noise that follows the state. "
         "The message names each, and no spec is written, since one without them would be another model.",
     )
@@ -325,6 +325,12 @@ class Code(Enum):
         "A rate jumps or has no slope at an equilibrium",
         "Eigenvalues tell the stability of an equilibrium only where the rates are smooth. At a jump, a corner or "
         "0/0 they say nothing, so no verdict is taken from them.",
+    )
+    NOT_COVERED = (
+        "E513",
+        "The analysis does not cover delays or a fractional order",
+        "Its method holds for ordinary differential equations, and would give a wrong answer for this model. "
+        "A delay of 0 and an order of 1 give the plain model, which every analysis of numbers covers.",
     )
     OPTION = (
         "E601",

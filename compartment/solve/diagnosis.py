@@ -15,7 +15,6 @@ from compartment.model.system import Flow
 from compartment.problems import Code, Position, Problem, listing
 from compartment.solve.piecewise import Stretch
 from compartment.solve.trajectory import Trajectory
-from compartment.solve.troughs import deep_troughs
 
 _NOISE = 1e-9
 
@@ -57,7 +56,7 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
 
 def warnings_of(trajectory: Trajectory) -> tuple[Problem, ...]:
     """What a reader of a finished run must know."""
-    return (*negative_compartments(trajectory), *held_conditions(trajectory), *deep_troughs(trajectory))
+    return (*negative_compartments(trajectory), *held_conditions(trajectory), *trajectory.warnings())
 
 
 def held_conditions(trajectory: Trajectory) -> Iterator[Problem]:

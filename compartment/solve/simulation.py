@@ -12,11 +12,12 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.model.triggers import changing
 from compartment.problems import Code, InputError, NoAnswerError, Problem, suggest
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.solve.diagnosis import failure, negative_compartments, warnings_of
+from compartment.solve.stepping import RTOL
 from compartment.solve.trajectory import Trajectory
 from compartment.spec.records import TimeSpan
 
@@ -60,7 +61,7 @@ class Simulation(PlottableResult):
         return data_frame(dict(self.series), time=self.time)
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def simulate(model: Model) -> Simulation:
     """Solve the model over its time span. Raises NoAnswerError if it blows up or loses its value."""
     time, spec = output_times(model.time), model.spec
@@ -90,8 +91,16 @@ def named_flows(model: Model) -> list[str]:
     return list(dict.fromkeys([*model.spec.namespace.flows, *own]))
 
 
+def trajectory_of(model: Model, rtol: float = RTOL, checked: bool = True) -> Trajectory:
+    if not model.remembers:
+        return Trajectory(model.at_rest, rtol, checked)
+    from compartment.solve.memory.trajectory import MemoryTrajectory
+
+    return MemoryTrajectory(model.delayed, rtol)
+
+
 def solve(model: Model, checked: bool = True) -> Trajectory:
-    trajectory = Trajectory(model, checked=checked)
+    trajectory = trajectory_of(model, checked=checked)
     if not trajectory.finished:
         raise NoAnswerError(*negative_compartments(trajectory), failure(trajectory))
     return trajectory

@@ -13,13 +13,14 @@ from compartment.expression.calculus import directional
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.tree import ONE, TIME, Expr
 from compartment.model.model import Model
+from compartment.problems import Problem
 from compartment.solve.functions import CLOCK
 from compartment.solve.piecewise import Stretches
 from compartment.solve.sliding import Regime
 from compartment.solve.solution import Solution
 from compartment.solve.stepping import RTOL
 from compartment.solve.switches import STEPS_WHEN_TIMED, find_switches, switch_times
-from compartment.solve.troughs import lost, unresolved
+from compartment.solve.troughs import deep_troughs, lost, unresolved
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _PEAKS_REFINED = 8
@@ -33,6 +34,7 @@ class Trajectory(Solution):
     """
 
     def __init__(self, model: Model, rtol: float = RTOL, checked: bool = True) -> None:
+        assert not model.remembers
         attempt = Solution(model, Stretches(model, rtol, []))
         first = doubt = unresolved(attempt) if checked else None
         for _ in range(_RETRIES):
@@ -56,8 +58,15 @@ class Trajectory(Solution):
                 rows[:, own] = evaluate(self._in_force(exprs, regime, slopes), self.values(times[own]) | clocks)
         return rows
 
+    def warnings(self) -> list[Problem]:
+        """Those that the method itself has."""
+        return list(deep_troughs(self))
+
     def _in_force(self, exprs: Sequence[Expr], regime: Regime | None, slopes: bool) -> Sequence[Expr]:
         system = self.model.system
+        if system.is_at_rest:
+            # Every delay is zero.
+            exprs = substitute(exprs, {past: now for past, (now, _) in system.other_view.past.items()})
         exprs = regime.averaged(substitute(exprs, self.conditions)) if regime else exprs
         derivatives = zip(system.states, (regime or system).derivatives, strict=True)
         return directional(exprs, {**dict(derivatives), TIME: ONE}) if slopes else exprs

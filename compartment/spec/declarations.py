@@ -38,7 +38,12 @@ def declare_all(
         message = f"A model has at most {MAX_COMPARTMENTS:,} compartments."
         raise InputError.of(Code.TOO_LARGE, message, "", document.compartments.position)
     declared: dict[Kind, list[Declared]] = {kind: [] for kind in Kind}
-    keys = [(key, node, kind) for kind in Kind for key, node in entries(getattr(document, f"{kind}s"))]
+    keys = [
+        (key, node, kind)
+        for kind in Kind
+        if kind is not Kind.EARLIER
+        for key, node in entries(getattr(document, f"{kind}s"))
+    ]
     for key, node, listed_as in sorted(keys, key=lambda entry: entry[0].start):
         kind = Kind.DEFINITION if listed_as is Kind.PARAMETER and follows_a_table(node) else listed_as
         with problems.caught():

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import partial
+from typing import NamedTuple
 
 import networkx as nx
 
 from compartment.expression.numeric import value_of
 from compartment.expression.parser import NAME, Parsed, ParseError, Token, TooLargeError, Vocabulary, parse
-from compartment.expression.tree import TIME, ZERO, Expr, names_in
+from compartment.expression.printing import earlier_name
+from compartment.expression.tree import TIME, ZERO, Expr, names_in, walk
 from compartment.problems import Code, InputError, Position, Problem, Problems, listing, suggest
 from compartment.problems.source import Scalar
 from compartment.spec.formula import Formula
@@ -29,6 +33,14 @@ class Kind(StrEnum):
     PARAMETER = "parameter"
     DEFINITION = "definition"
     FORCE = "force"
+    EARLIER = "delayed value"
+
+
+class Delay(NamedTuple):
+    """The value of the name ``of``, a ``lag`` earlier."""
+
+    of: str
+    lag: Expr
 
 
 @dataclass
@@ -41,10 +53,13 @@ class Namespace:
     outputs: list[str] = field(default_factory=list)
     # Definitions that use parameters only.
     constants: set[str] = field(default_factory=set)
+    delays: dict[str, Delay] = field(default_factory=dict)
     strata: Strata = field(default_factory=Strata)
     # In a stratified entry: what its axes stand for, and the member that it sets.
     bindings: Bindings = field(default_factory=dict)
     own: str = ""
+    # Shared by the views from each stratum, as the other collections are.
+    reading_rates: list[bool] = field(default_factory=list)
     # While the spec is read: the terms of all its sums.
     summed: list[int] = field(default_factory=lambda: [0])
 
@@ -57,11 +72,42 @@ class Namespace:
         """The same names, seen from one stratum."""
         return replace(self, bindings=bindings, own=own)
 
+    def _earlier(self, is_allowed: bool, token: Token, now: Expr, lag: Expr) -> Expr:
+        kind, written = self.kinds.get(now.value), f"{token.text}(t - ...)"
+        if kind is None:
+            return now
+        if kind is Kind.PARAMETER:
+            mend = f"Write {token.text} without (t)." if lag is ZERO else f"To multiply, write {token.text}*(t - ...)."
+            raise ParseError(token, f"{token.text} is a parameter, and not a function of time.", mend)
+        if lag is ZERO:
+            return now
+        if not is_allowed:
+            raise ParseError(
+                token, f"{written} is a delay, which cannot stand here.", "Give it a name under definitions."
+            )
+        if TIME in walk([lag]) or any(self.kinds.get(text, Kind.PARAMETER) != Kind.PARAMETER for text in names_in(lag)):
+            raise ParseError(token, f"The delay in {written} must be constant.", "Write it in numbers and parameters.")
+        leaf = earlier_name(now, lag)
+        self.delays[leaf.value], self.kinds[leaf.value] = Delay(now.value, lag), Kind.EARLIER
+        return leaf
+
     def vocabulary(self) -> Vocabulary:
         member = self._member if self.strata.axes else None
         copies = self.strata.count([axis for axis, _ in self.bindings.values()])
         axes, summed = self.strata.axes, self.summed or [0]
-        return Vocabulary(self.kinds, axes=axes, member=member, stratum=self.bindings, summed=summed, copies=copies)
+        vocabulary = Vocabulary(
+            self.kinds, axes=axes, member=member, stratum=self.bindings, summed=summed, copies=copies
+        )
+        return replace(vocabulary, earlier=partial(self._earlier, bool(self.reading_rates)))
+
+    @contextmanager
+    def rates(self) -> Iterator[None]:
+        """Within this, an expression may hold a delay."""
+        self.reading_rates.append(True)
+        try:
+            yield
+        finally:
+            self.reading_rates.pop()
 
     def _member(self, token: Token, indices: str | None, summed: Bindings) -> str:
         family = token.text

@@ -21,6 +21,7 @@ from compartment.spec.fitting import read_fit
 from compartment.spec.forcing import Calendar, follows_a_table, read_forcing
 from compartment.spec.formula import Formula, Missing
 from compartment.spec.labelled import by_label
+from compartment.spec.memory import check_memory, read_history, read_order, with_the_order_named
 from compartment.spec.namespace import Kind, Namespace, dependency_order, uses
 from compartment.spec.node_shapes import as_names, as_scalar, as_table, entries, section, text_of
 from compartment.spec.parameters import read_latex, read_parameter, read_range, read_value
@@ -48,9 +49,12 @@ def read_spec(text: str, file: str) -> Spec:
     parameters = reader.parameters()
     time = reader.time(parameters)
     calendar = Calendar(time, document.fit.get("start") if isinstance(document.fit, Table) else None)
-    definitions = reader.definitions(calendar)
-    arrows = read_arrows(document.flows, namespace, problems)
-    equations = reader.equations(tree)
+    with namespace.rates():
+        definitions = reader.definitions(calendar)
+        arrows = read_arrows(document.flows, namespace, problems)
+        equations = reader.equations(tree)
+    history = read_history(reader.in_each_stratum(document.history), problems)
+    order = read_order(document.order, namespace, problems)
     infected = reader.infected(populations)
     region = read_region(document.region, namespace, problems)
     events = read_events(document.events, namespace, problems)
@@ -60,6 +64,10 @@ def read_spec(text: str, file: str) -> Spec:
     ranges = {key: x.range for key, x in parameters.items()} | {key: x.range for key, x in compartments.items()}
     fit = read_fit(document.fit, ranges, namespace, problems)
     control = read_control(document.control, namespace, problems)
+    moved = {key: event.position for event in events for key in event.changes}
+    moved |= dict.fromkeys(control.bounds, control.position) if control else {}
+    problems.raise_errors()
+    check_memory(namespace, parameters, order, history, moved, bool(events), problems)
     problems.raise_errors()
     namespace.summed.clear()
     return Spec(
@@ -86,6 +94,8 @@ def read_spec(text: str, file: str) -> Spec:
         warnings=problems.in_order(),
         start_date=calendar.zero,
         region=region,
+        history=history,
+        order=order,
     )
 
 
@@ -129,7 +139,7 @@ def _with_names_as_keys(tree: Node) -> Node:
 
     if not isinstance(tree, Table):
         return tree
-    return Table(tuple((key, keyed(key, node)) for key, node in tree.entries), tree.position)
+    return with_the_order_named(Table(tuple((key, keyed(key, node)) for key, node in tree.entries), tree.position))
 
 
 def _check_format(tree: Node) -> None:
@@ -225,7 +235,12 @@ class _Reader:
                     )
                     found[key.text] = Definition(formula, key.position, kind is Kind.FORCE)
         with self.problems.caught():
-            order = dependency_order(uses({name: d.value for name, d in found.items()}), namespace.positions)
+            needs = uses({name: d.value for name, d in found.items()})
+            needs = {
+                name: [namespace.delays[x].of if x in namespace.delays else x for x in own]
+                for name, own in needs.items()
+            }
+            order = dependency_order(needs, namespace.positions)
             found = {name: found[name] for name in order}
         for name, definition in found.items():
             used = names_in(definition.value.expr)

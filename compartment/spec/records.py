@@ -11,7 +11,7 @@ from compartment.expression.tree import Expr, name, number
 from compartment.problems import Position, Problem, listing
 from compartment.problems.source import Scalar
 from compartment.spec.formula import Formula
-from compartment.spec.namespace import Namespace
+from compartment.spec.namespace import Delay, Namespace
 from compartment.tables.selection import Condition
 
 BASELINE = "baseline"
@@ -228,6 +228,18 @@ class Spec:
     # The date of the start, if a parameter's table has dates.
     start_date: datetime | None = None
     region: tuple[Formula, ...] | None = None
+    history: Mapping[str, Formula] = field(default_factory=dict)
+    # Of the Caputo derivative, if the model has one.
+    order: Formula | None = None
+
+    @property
+    def delays(self) -> Mapping[str, Delay]:
+        """By the name that each has in an expression, such as I(t - tau)."""
+        return self.namespace.delays
+
+    @property
+    def has_memory(self) -> bool:
+        return bool(self.delays or self.order)
 
     @property
     def settings(self) -> dict[str, Formula]:

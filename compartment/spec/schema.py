@@ -193,6 +193,10 @@ class Document(Section):
     equations: Expressions | None = Field(None, description="In place of flows: compartment: right-hand side")
     infected: Names | None = Field(None, description="Inferred from the flows when absent.")
     region: Times | None = Field(None, description="Where the model means something, such as I + V <= N.")
+    history: Expressions | None = Field(None, description="compartment: its value before the start, in t")
+    order: Value | None = Field(
+        None, description="Of a Caputo derivative: above 0 and at most 1. It may be a parameter."
+    )
     time: Time | None = Field(None, description="0 to 100 when absent.")
     events: Events | None = Field(None, description="- {at: 30, set: {beta: beta/2}}")
     scenarios: Scenarios | None = Field(None, description="name: {parameter or compartment: value}")

@@ -12,7 +12,7 @@ from compartment.expression.algebra import add
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, Problem, Problems, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.spec.quantities import R0
@@ -75,7 +75,7 @@ class Comparison(PlottableResult):
         return data_frame(self.columns(), scenario=list(self.scenarios))
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def compare(
     model: Model,
     scenarios: Sequence[str] | Mapping[str, Mapping[str, float | str]] | None = None,

@@ -10,7 +10,7 @@ from typing import Any
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, walk
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import InputError, Problems
 from compartment.problems.source import Scalar
 from compartment.spec.quantities import read_quantity
@@ -22,7 +22,7 @@ from compartment.studies.quantities.parts import parse_quantity
 ensemble_of = partial(measure_runs, Measurer)
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def ensemble(
     model: Model,
     values: Mapping[str, Any],

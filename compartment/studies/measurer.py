@@ -8,7 +8,7 @@ from functools import cached_property
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, NoAnswerError
 from compartment.studies.quantities.direct import DirectMeasurer
 from compartment.studies.quantities.parts import parse_quantity
@@ -16,7 +16,7 @@ from compartment.studies.quantities.parts import parse_quantity
 PRCC_SAMPLES = 20_000
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def measure(model: Model, quantity: str) -> float:
     """The value of a quantity such as ``"peak(I)"``, or of one of the spec's outputs by its name."""
     return Measurer(model).value(parse_quantity(model, quantity))

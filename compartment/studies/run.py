@@ -10,7 +10,7 @@ import numpy as np
 
 from compartment.expression.tree import walk
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import NoAnswerError, Problem, Problems
 from compartment.result import DataFrame, PlottableResult
 from compartment.solve.simulation import Simulation, simulate
@@ -37,7 +37,7 @@ class Run(PlottableResult):
         return self.simulation.to_pandas()
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def run(model: Model) -> Run:
     """What ``compart run`` computes. Raises NoAnswerError only if the simulation itself fails."""
     problems = Problems()
@@ -66,10 +66,10 @@ def run(model: Model) -> Run:
 
 
 def _at_start(simulation: Simulation) -> float | None:
-    model = simulation.model
+    model = simulation.model.at_rest
     without_infection = np.where(np.isin(model.compartments, model.infected), 0.0, model.initial_state)
     # A fixed number removed in a day is no rate per case, so no number of new cases per case tells the course.
-    if not model.infection.flows or no_linearisation(model, without_infection, among=model.infected):
+    if model.remembers or not model.infection.flows or no_linearisation(model, without_infection, among=model.infected):
         return None
     (value,) = effective_at(simulation.trajectory, simulation.time[:1]).tolist()
     return value if math.isfinite(value) else None

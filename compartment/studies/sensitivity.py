@@ -10,7 +10,7 @@ import numpy as np
 
 from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, InputError, Problems, listing, suggest
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.engine import MAX_FAILED
@@ -24,7 +24,7 @@ _SAMPLES = {"prcc": 2000, "sobol": 4096}
 _DRAWS, _STEP = 1000, 1e-4
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def sensitivity(
     model: Model,
     quantity: str = "R0",

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, CompartError, InputError, NoAnswerError, Problem, Problems
 from compartment.problems.source import split_names
 from compartment.result import DataFrame, PlottableResult, data_frame
@@ -55,7 +55,7 @@ class Sweep(PlottableResult):
         return data_frame(self.columns())
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def sweep(
     model: Model, vary: Mapping[str, Any], quantity: str = "R0", *, target: float | None = None, **options: Any
 ) -> Sweep:

@@ -11,7 +11,7 @@ import numpy as np
 from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, Problem, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.spec.quantities import R0
@@ -57,7 +57,7 @@ class Uncertainty(PlottableResult):
         return data_frame(self.columns(), time=self.time)
 
 
-@needs()
+@needs(covers=Memory.ANY)
 def uncertainty(model: Model, samples: int = 1000, *, seed: int = 0, **options: Any) -> Uncertainty:
     """From a Latin hypercube sample, or from the model's draws. Other options are those of ``ensemble``."""
     from compartment.studies.sampling import Uncertain, refuse_if_many_failed

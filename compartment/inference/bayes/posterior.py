@@ -29,7 +29,7 @@ from compartment.inference.structure.explanations import Doubt, explained, struc
 from compartment.model.draw_files import Variable, as_netcdf
 from compartment.model.draws import MAX_DRAWS
 from compartment.model.model import Model
-from compartment.model.needs import FIT_SECTION, needs
+from compartment.model.needs import FIT_SECTION, Memory, needs
 from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.spec.quantities import R0
@@ -142,7 +142,7 @@ class Posterior(PlottableResult):
         return as_netcdf(groups, derived=set(self.draws) - set(self.estimated))
 
 
-@needs(FIT_SECTION)
+@needs(FIT_SECTION, covers=Memory.ANY)
 def posterior(
     model: Model,
     data: Any = None,
@@ -196,7 +196,7 @@ def _converged_run(
     model: Model, chains: Chains, density: Density, names: Sequence[str], draws: int, threads: int | None
 ) -> tuple[dict[str, Array], dict[str, Summary], int]:
     """The first run whose chains agree, or else the longest."""
-    most = _MOST_THINNING if density.likelihood.predictor.exact else _MOST_THINNING_UNCOMPILED
+    most = _MOST_THINNING if density.likelihood.predictor.exact or model.spec.delays else _MOST_THINNING_UNCOMPILED
     for points, thinning in chains.attempts(draws, most):
         found = dict(zip(names, np.moveaxis(density.values(points), -1, 0), strict=True))
         summary = {key: Summary.of(x) for key, x in found.items()}

@@ -19,7 +19,7 @@ from compartment.inference.forecasts.scores import LEVELS, Score, naive_quantile
 from compartment.inference.observations import Reading, date_at, location_of, read_data
 from compartment.inference.series import Series
 from compartment.model.model import Model
-from compartment.model.needs import FIT_SECTION, needs
+from compartment.model.needs import FIT_SECTION, Memory, needs
 from compartment.model.settings import overridden, resolved
 from compartment.problems import Code, InputError, NoAnswerError, Problem, Problems, listing
 from compartment.result import DataFrame, PlottableResult, data_frame
@@ -109,7 +109,7 @@ class Forecast(PlottableResult):
         return data_frame(self.hub_columns())
 
 
-@needs(FIT_SECTION)
+@needs(FIT_SECTION, covers=Memory.ANY)
 def forecast(
     model: Model,
     data: Any = None,

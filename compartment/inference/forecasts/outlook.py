@@ -73,7 +73,9 @@ def outlook(model: Model, fitted: Posterior, question: Question, seed: int) -> O
         *(x for x in changing(model.triggers, model.system) if x in model.system.parameters),
     ]
     times = question.Rt_times
-    watched = [Series(x.value, x, "normal", times, times, times) for x in leaves] * bool(model.infection.flows)
+    watched = [Series(x.value, x, "normal", times, times, times) for x in leaves] * bool(
+        model.infection.flows and not model.spec.has_memory
+    )
     groups = [[*question.ahead.values()], [*question.hidden.values()], [*question.course.values()], watched]
     estimates, spreads = fitted.values[:, : len(fitted.estimated)], fitted.density.spreads(fitted.values)
     (ahead, hidden, course, states), rows = _means(model, fitted, groups, estimates)

@@ -19,6 +19,8 @@ _MOST_COMPARTMENTS = 30
 
 def _rank_test(model: Model) -> RankTest | None:
     assert model.spec.fit
+    if model.spec.has_memory:
+        return None
     try:
         return RankTest(model, model.spec.fit, seed=0) if len(model.compartments) <= _MOST_COMPARTMENTS else None
     except UndecidedError:

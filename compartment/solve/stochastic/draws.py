@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from compartment.solve.stochastic.scalars import Code, Value
+from compartment.solve.scalar.code import Code, Value
 
 # The first slots of the workspace.
 GENERATOR, MEAN, DRAWN, _PRODUCT, SLOTS = 0, 4, 5, 6, 7

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
@@ -13,10 +13,8 @@ from compartment.expression.numeric import Array
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem
 from compartment.progress import progress
-from compartment.solve.ir import Module
-from compartment.solve.machine import CannotCompileError, compile_function
-from compartment.solve.stochastic.in_python import PythonModule
-from compartment.solve.stochastic.kernel import MAX_STEPS, Kernel, Status
+from compartment.solve.scalar.building import built
+from compartment.solve.stochastic.kernel import MAX_STEPS, UNROLLED, Kernel, Status
 from compartment.solve.stochastic.leaping import LeapingKernel
 from compartment.solve.stochastic.process import JumpProcess, Wanted
 
@@ -35,22 +33,12 @@ class Chunk(NamedTuple):
     fault: Problem | None
 
 
-def _built(kind: type[Kernel], process: JumpProcess) -> tuple[Kernel, Callable[..., None], bool]:
-    """The kernel, its function of arrays and whole numbers, and whether that is machine code."""
-    kernel = kind(process, Module(0))
-    try:
-        compiled = compile_function(kernel.build().function, optimise=kernel.is_small)
-    except CannotCompileError:
-        kernel = kind(process, module := PythonModule())
-        return kernel, module.entry(kernel.build().function), False
-    return kernel, lambda *args: compiled(*(x if isinstance(x, int) else x.ctypes.data for x in args)), True
-
-
 class Simulator:
     def __init__(self, model: Model, wanted: Wanted, times: Array, leaping: bool) -> None:
         self.model, self.wanted, self.times, self.leaping = model, wanted, np.ascontiguousarray(times), leaping
         self.process = process = JumpProcess(model, wanted)
-        kernel, self.function, self.is_compiled = _built(LeapingKernel if leaping else Kernel, process)
+        kind, is_small = LeapingKernel if leaping else Kernel, len(process.rates) <= UNROLLED
+        kernel, self.function, self.is_compiled = built(lambda module: kind(process, module), optimise=is_small)
         firsts = (kernel.heights, kernel.peak_times, kernel.integrals, process.tallies)
         self.sizes = [len(group) for group in (wanted.maxima, wanted.maxima, wanted.integrands, wanted.counted)]
         slots = [first + place for first, size in zip(firsts, self.sizes, strict=True) for place in range(size)]

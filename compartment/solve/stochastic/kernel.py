@@ -12,14 +12,14 @@ from enum import IntEnum
 from itertools import accumulate, pairwise
 
 from compartment.solve.ir import Module
+from compartment.solve.scalar.code import Cells, Code, Value
+from compartment.solve.scalar.in_python import PythonModule
 from compartment.solve.stochastic import draws
-from compartment.solve.stochastic.in_python import PythonModule
 from compartment.solve.stochastic.process import JumpProcess
-from compartment.solve.stochastic.scalars import Cells, Code, Value
 
 MAX_STEPS = 300_000_000
 _MAX_CASCADE = 200
-_UNROLLED = 24
+UNROLLED = 24
 _ROUNDING = 1e-9
 _FINEST = 2e-14
 
@@ -35,7 +35,7 @@ class Kernel:
         self.process, self.module, wanted = process, module, process.wanted
         self.flows, span = len(process.rates), process.model.time
         self.finest = _FINEST * max(abs(span.start), abs(span.end))
-        self.is_small = self.flows <= _UNROLLED
+        self.is_small = self.flows <= UNROLLED
         reserve = process.reserve
         self.status, self.culprit, self.steps, self.chosen, self.carry = (reserve() for _ in range(5))
         self.total, self.most, self.slack, self.restless = (reserve() for _ in range(4))

@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 
 from compartment.solve.ir import Module
+from compartment.solve.scalar.code import Code, Value
+from compartment.solve.scalar.in_python import PythonModule
 from compartment.solve.stochastic import draws
-from compartment.solve.stochastic.in_python import PythonModule
 from compartment.solve.stochastic.kernel import Kernel
 from compartment.solve.stochastic.process import JumpProcess
-from compartment.solve.stochastic.scalars import Code, Value
 
 # In one leap, at most this share of a compartment comes or goes.
 TURNOVER = 0.05

@@ -17,8 +17,8 @@ from compartment.model.system import Flow
 from compartment.model.triggers import changing
 from compartment.problems import Code, InputError, Problems
 from compartment.solve.events import tests_in
+from compartment.solve.scalar.code import SMALLEST_WORKSPACE
 from compartment.solve.stochastic import draws
-from compartment.solve.stochastic.scalars import SMALLEST_WORKSPACE
 
 # The end of the stretch of time over which rates are bounded.
 HORIZON = name(" horizon")

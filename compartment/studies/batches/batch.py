@@ -11,7 +11,7 @@ import numpy as np
 
 from compartment.expression.numeric import Array, evaluate_each
 from compartment.expression.tree import TIME, Expr, name, number
-from compartment.model.model import Model
+from compartment.model.model import LEAST_ORDER, Model
 from compartment.model.settings import overridden, resolved
 from compartment.model.triggers import Trigger, repeats_too_often, triggers_of
 from compartment.spec.formula import Formula
@@ -28,6 +28,10 @@ class Batch:
     def part(self, runs: slice | Array) -> Batch:
         inputs = {key: column[runs] for key, column in self.inputs.items()}
         return replace(self, inputs=inputs, count=len(next(iter(inputs.values()))) if inputs else 1)
+
+    @cached_property
+    def at_rest(self) -> Batch:
+        return replace(self, model=self.model.at_rest) if self.model.spec.delays else self
 
     def under(self, scenario: str) -> Batch:
         return replace(self, model=self.model.unapplied or self.model, scenario=scenario)
@@ -72,6 +76,11 @@ class Batch:
                 bad |= ~np.isfinite(value) | (value < 0 if leaf.value in self.model.system.index else False)
         for event in self.model.events:
             bad |= repeats_too_often(event, self.values, self.model.time)
+        spec = self.model.spec
+        for lag in evaluate_each([delay.lag for delay in spec.delays.values()], self.values):
+            bad |= ~(lag >= 0)
+        for order in evaluate_each([spec.order.expr], self.values) if spec.order else ():
+            bad |= ~((order >= LEAST_ORDER) & (order <= 1))
         return bad | (self.values[TIME] >= self.model.time.end)
 
     def single(self, run: int) -> Model:

@@ -94,6 +94,7 @@ def measure_runs(
 
     Without ``explain`` there are no problems, unless it is to ``warn`` of what happened in the runs.
     """
+    model = model.delayed
     batch = _batch(model, values).from_the_earliest_start()
     grid = _times(batch.model, times)
     if not 1e-15 <= rtol <= 1e-2 or (threads is not None and threads < 1):

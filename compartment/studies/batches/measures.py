@@ -21,8 +21,9 @@ from compartment.solve.kernels.hybrid import Request, rules_of
 from compartment.solve.kernels.lanes import Ending
 from compartment.solve.kernels.moving_start import held_until_start, span_of_all
 from compartment.solve.machine import CannotCompileError
+from compartment.solve.memory.driver import MemoryIntegrator, memory_integrator
+from compartment.solve.simulation import trajectory_of
 from compartment.solve.taylor.tape import NotSmoothError
-from compartment.solve.trajectory import Trajectory
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.run_flags import HELD, IMPLICIT, NEGATIVE, TROUGH, UNSUPPORTED, marks_of, reason_of
 from compartment.studies.batches.seasons import Cycles, shares_its_period
@@ -98,7 +99,7 @@ class Measures:
 
     @cached_property
     def _disease_free(self) -> Solved:
-        return disease_free_states(self.batch, self.job.guide(self.batch.scenario).disease_free)
+        return disease_free_states(self.batch.at_rest, self.job.guide(self.batch.scenario).disease_free)
 
     @cached_property
     def _endemic(self) -> Solved:
@@ -111,7 +112,12 @@ class Measures:
         return Cycles(self.batch, guide) if guide else None
 
     def _steady(self, call: Expr) -> Solved:
-        batch, is_threshold = self.batch, call.value in ("reproduction_number", "growth_rate") and self.model.infected
+        batch = self.batch.at_rest
+        is_threshold = call.value in ("reproduction_number", "growth_rate") and self.model.infected
+        one_by_one = Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
+        # Memory leaves the threshold and the disease-free state as they are, but not growth or stability.
+        if self.model.spec.has_memory and (call.value not in ("reproduction_number", "dfe") or may_repeat(self.model)):
+            return one_by_one
         if call.value == "endemic":
             return self._of_state(call, self._endemic)
         if not may_repeat(self.model):
@@ -125,10 +131,10 @@ class Measures:
                 if is_threshold:
                     return self._cycles.thresholds(growth=call.value == "growth_rate")
                 return self._of_state(call, self._cycles.disease_free)
-        return Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
+        return one_by_one
 
     def _of_state(self, call: Expr, states: Solved) -> Solved:
-        batch, system = self.batch, self.model.system
+        batch, system = self.batch.at_rest, self.model.at_rest.system
         values = batch.values | dict(zip(system.states, states.values, strict=True))
         (row,) = batch.rows([system.inline(call.args[0])], values)
         return Solved(np.where(np.isfinite(states.values).any(axis=0), row, np.nan), states.doubtful)
@@ -194,7 +200,9 @@ class Measures:
         # On the edge of a condition, the state alone does not tell what a rate is.
         conditional = dependents(recorded, conditions_in(system.derivatives, system.states))
         used = set(walk(part for part in recorded if part not in conditional))
-        leaves = [leaf for leaf in (*system.states, *changing(self.batch.triggers, system)) if leaf in used]
+        leaves = [
+            leaf for leaf in (*system.states, *system.past, *changing(self.batch.triggers, system)) if leaf in used
+        ]
         recorded = [*leaves, *(part for part in recorded if part in conditional)]
         integrands = dict.fromkeys(count.args[0] for count in counts_in(*sampled))
         return Request(tuple(integrands), tuple(dict.fromkeys(maxima)), tuple(recorded))
@@ -255,7 +263,7 @@ class Measures:
 
         def solve_implicitly(run: int, single: DirectMeasurer) -> None:
             self.marks[run] |= IMPLICIT
-            trajectory = Trajectory(single.model, max(self.job.rtol / 100, 1e-12))
+            trajectory = trajectory_of(single.model, max(self.job.rtol / 100, 1e-12))
             if trajectory.finished:
                 self.marks[run] |= marks_of(warnings_of(trajectory)) | reason_of(Ending(int(runs.endings[run])))
                 moments = np.append(times[run] if times.ndim > 1 else times, span.end).clip(single.model.time.start)
@@ -270,7 +278,9 @@ class Measures:
         self._one_by_one(runs.unfinished & ~runs.blown_up, solve_implicitly)
         return runs
 
-    def _compiled(self, request: Request) -> Integrator | None:
+    def _compiled(self, request: Request) -> Integrator | MemoryIntegrator | None:
+        if self.model.spec.has_memory:
+            return memory_integrator(self.model.system, rules_of(self.batch.triggers), request)
         try:
             if self.batch.start_moves:
                 return integrator(*held_until_start(self.model, self.batch.settings, request), self.job.rtol)

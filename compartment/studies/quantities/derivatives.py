@@ -43,7 +43,9 @@ def derivative(measurer: DirectMeasurer, quantity: Expr, key: str) -> tuple[floa
         slope, exact = _Tangent(measurer, key, size or 1.0).of(quantity) / (size or 1.0), True
     except _NotExactError:
         step = _DIFFERENCE_STEP * (abs(size) or 1e-3)
-        ends = (size - step if size else 0.0, size + step)
+        # An order of 1 has no room above it.
+        is_at_most = bool(model.spec.order and model.spec.order.expr is name(key) and size + step > 1)
+        ends = (size - step if size else 0.0, size + step * (not is_at_most))
         # Scaled, and not replaced, it still follows the parameters that events set.
         moved = (multiply(name(key), number(end / size)) if size else add(name(key), number(end)) for end in ends)
         low, high = (type(measurer)(model.changed({key: Formula(expr)})).value(quantity) for expr in moved)
@@ -52,6 +54,7 @@ def derivative(measurer: DirectMeasurer, quantity: Expr, key: str) -> tuple[floa
         # The two halves of a step agree, or are both small as at a turning point, unless there is a jump or a kink.
         if (
             size
+            and not is_at_most
             and abs(high + low - 2 * middle) > 0.2 * abs(high - low) + 0.01 * _DIFFERENCE_STEP * abs(middle) + 1e-12
         ):
             message = f"The quantity jumps or has a kink at {key} = {size:.7g}, so it has no derivative there."
@@ -104,7 +107,7 @@ class _Tangent:
         return value_of(directional([arithmetic], moving)[0], self.model.values() | values)
 
     def _call(self, call: Expr) -> float:
-        if self.direction.get(self.model.time.start_expr, ZERO) is not ZERO:
+        if self.model.spec.has_memory or self.direction.get(self.model.time.start_expr, ZERO) is not ZERO:
             raise _NotExactError
         if call.value == "under":
             scenario, base = call.args[0].value, self.model.unapplied or self.model

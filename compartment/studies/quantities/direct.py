@@ -30,7 +30,7 @@ class DirectMeasurer:
     """Measures one model, and solves each of its problems at most once. ``Measurer`` adds the other calls."""
 
     def __init__(self, model: Model, trajectory: Trajectory | None = None) -> None:
-        self.model = model
+        self.model = model.delayed
         self._trajectory = trajectory
         self._scenarios: dict[str, Self] = {}
 

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.spec.namespace import Kind
@@ -67,7 +67,7 @@ class Bifurcation(PlottableResult):
         return ["branch", "kind", "stability", self.parameter, *self.model.compartments], rows
 
 
-@needs()
+@needs(covers=Memory.ANY, at_rest=True)
 def bifurcation(model: Model, parameter: str, range: tuple[float, float] | None = None) -> Bifurcation:
     """Without a range, one is chosen that holds the threshold, the present value and the spec's range."""
     parameter = model.spec.namespace.given(parameter, Kind.PARAMETER)

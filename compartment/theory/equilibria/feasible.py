@@ -10,7 +10,7 @@ import numpy as np
 
 from compartment.expression.numeric import Array
 from compartment.model.model import Model, once_per_model
-from compartment.model.needs import Need, needs
+from compartment.model.needs import Memory, Need, needs
 from compartment.problems import Code, NoAnswerError, Problem
 from compartment.result import DataFrame, Result, data_frame
 from compartment.solve.steady import Fate, settle
@@ -50,7 +50,7 @@ class Equilibria(Result):
         return data_frame([{"kind": e.kind, "stability": e.stability, **e.state} for e in self])
 
 
-@needs(_FEEDBACK)
+@needs(_FEEDBACK, covers=Memory.ANY, at_rest=True)
 @once_per_model
 def equilibria(model: Model) -> Equilibria:
     """The equilibria with no negative compartment, at the model's own conserved totals."""

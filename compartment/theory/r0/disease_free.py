@@ -14,7 +14,7 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import COMPARISONS, Expr, dependents, name, names_in, walk
 from compartment.model.model import Model, once_per_model
-from compartment.model.needs import INFECTED, needs
+from compartment.model.needs import INFECTED, Memory, needs
 from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.solve.conservation import Laws, conservation_laws
 from compartment.solve.functions import VectorField, jacobian_matrix
@@ -83,7 +83,7 @@ class DiseaseFree:
         raise NoAnswerError.of(Code.NO_VALUE, message, "If births must equal deaths, define one from the other.")
 
 
-@needs(INFECTED)
+@needs(INFECTED, covers=Memory.ANY, at_rest=True)
 @once_per_model
 def find_disease_free(model: Model) -> DiseaseFree:
     uninfected, index = Uninfected(model), model.system.index

@@ -15,7 +15,7 @@ from compartment.expression.numeric import Array, Values
 from compartment.expression.secant import per_member
 from compartment.expression.tree import TIME, Expr, name
 from compartment.model.model import Model
-from compartment.model.needs import TRANSMISSION, needs
+from compartment.model.needs import TRANSMISSION, Memory, check_memory, needs
 from compartment.model.system import Flow, System
 from compartment.problems import Code, Problem
 from compartment.result import DataFrame, PlottableResult, data_frame
@@ -57,6 +57,7 @@ def along(simulation: Simulation) -> EffectiveReproductionNumber:
 
 
 def effective_at(trajectory: Trajectory, times: Array) -> Array:
+    check_memory(trajectory.model, Memory.NONE, "The effective reproduction number")
     TRANSMISSION.check(trajectory.model)
     return effective_in_states(trajectory.model, trajectory.values(times))
 

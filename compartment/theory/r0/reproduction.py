@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from compartment.model.model import Model, once_per_model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.result import Result
 from compartment.theory.r0.conventions import conventions
 from compartment.theory.r0.disease_free import find_disease_free
@@ -111,6 +111,7 @@ class SymbolicReproductionNumber(ReproductionNumber):
         return {conventions(self.model.with_stand_ins())[0].name: self}
 
 
+@needs(values=False, covers=Memory.ANY, at_rest=True)
 @once_per_model
 def reproduction_number(model: Model) -> ReproductionNumber:
     """The spectral radius of the next-generation matrix. Raises NoAnswerError where there is none.
@@ -132,7 +133,7 @@ def _without_values(model: Model) -> ReproductionNumber:
     return SymbolicReproductionNumber(model, value, (), unknown, found.matrices, steps=steps)
 
 
-@needs()
+@needs(covers=Memory.ANY, at_rest=True)
 def disease_free_equilibrium(model: Model) -> dict[str, float]:
     """Each compartment's value; with seasons, at the start of the cycle. Raises NoAnswerError if there is none."""
     if period_of(model):

@@ -18,7 +18,7 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr
 from compartment.model.model import Model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.result import DataFrame, PlottableResult, data_frame
 from compartment.solve.taylor.recurrences import expand
@@ -84,7 +84,7 @@ class Series(PlottableResult):
         return data_frame(dict(self.coefficients), power=range(self.order + 1))
 
 
-@needs()
+@needs(covers=Memory.ORDER)
 def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool = False) -> Series:
     """The series to this order. With ``symbolic``, the result shows the derivation in named initial values."""
     most = MAX_SYMBOLIC_ORDER if symbolic else MAX_ORDER

@@ -9,7 +9,7 @@ import numpy as np
 
 from compartment.expression.tree import Expr
 from compartment.model.model import Model, once_per_model
-from compartment.model.needs import needs
+from compartment.model.needs import Memory, needs
 from compartment.problems import NoAnswerError, Problem
 from compartment.result import DataFrame, Result, data_frame
 from compartment.theory.checks import Check, Verdict
@@ -41,7 +41,7 @@ class Stability(Result):
         return data_frame([{"name": c.name, "verdict": str(c.verdict), "reason": c.reason} for c in self.checks])
 
 
-@needs()
+@needs(covers=Memory.ANY, at_rest=True)
 @once_per_model
 def stability(model: Model) -> Stability:
     """Each check holds, fails with a witness, or is undecided with the reason."""

@@ -1,4 +1,4 @@
-"""The stochastic kernels written as Python in place of LLVM IR, for a machine that cannot compile.
+"""Kernels written as Python in place of LLVM IR, for a machine that cannot compile.
 
 The same steps are taken in the same order, so a seed gives the same runs. The source holds numbered variables only.
 """

@@ -10,7 +10,7 @@ from typing import Any
 from compartment.expression.numeric import as_float
 from compartment.expression.tree import Expr, walk
 from compartment.solve.ir import Module
-from compartment.solve.stochastic.in_python import PythonModule
+from compartment.solve.scalar.in_python import PythonModule
 
 SMALLEST_WORKSPACE = 8192
 _PER_FUNCTION = 100
