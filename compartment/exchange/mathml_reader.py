@@ -92,6 +92,7 @@ _BUILDERS: dict[str, Callable[..., Expr]] = {
     "FUNCTION_REM": lambda a, b: subtract(a, multiply(b, _quotient(a, b))),
     "FUNCTION_FACTORIAL": _factorial,
     "FUNCTION_PIECEWISE": _piecewise,
+    "FUNCTION_DELAY": lambda x, lag: x if lag is ZERO else Expr("delay", (x, lag)),
     "LOGICAL_AND": lambda *xs: _joined("and", list(map(as_condition, xs)), ONE),
     "LOGICAL_OR": lambda *xs: _joined("or", list(map(as_condition, xs)), ZERO),
     "LOGICAL_XOR": lambda *xs: _joined("ne", list(map(as_condition, xs)), ZERO),
@@ -134,7 +135,7 @@ class Reader:
         if kind == sbml.AST_FUNCTION:
             return self._call(node.getName(), args)
         if kind not in self.builders or not node.hasCorrectNumberArguments():
-            raise UnsupportedError(f"The function {'delay' if kind == sbml.AST_FUNCTION_DELAY else node.getName()}")
+            raise UnsupportedError(f"The function {node.getName()}")
         return self.builders[kind](*args)
 
     def _is_rate_of(self, node: Any) -> bool:

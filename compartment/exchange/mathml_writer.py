@@ -58,6 +58,10 @@ def as_tree(expr: Expr, identifiers: Mapping[str, str], truth: bool = False) -> 
                 made = node("FUNCTION", *map(value, x.args))
                 made.setName(MODULO)
                 return made
+            case "delay":
+                made = node("FUNCTION_DELAY", *map(value, x.args))
+                made.setName("delay")
+                return made
             case "table":
                 return value(_branches(x.value, x.args[0], 0, len(x.value.knots)))
             case "inv":

@@ -10,7 +10,7 @@ import networkx as nx
 from compartment.exchange.sbml_events import DraftEvent, Timing, triggered_events
 from compartment.exchange.sbml_meaning import Meaning
 from compartment.exchange.spec_text import terms_of
-from compartment.expression.algebra import add, multiply, substitute
+from compartment.expression.algebra import add, multiply, substitute, subtract
 from compartment.expression.numeric import value_of
 from compartment.expression.printing import as_text
 from compartment.expression.tree import TIME, ZERO, Expr, fold, name, names_in, walk
@@ -30,13 +30,15 @@ class Draft:
         self.events = triggered_events(meaning)
         absent = meaning.varying | meaning.unit_spaces
         self.starts = {key: meaning.start(key) for key in meaning.elements if key not in absent} | meaning.locals
+        has_delays = any(node.op == "delay" for node in walk(self._formulas(self.events)))
+        self.history = {key: x for key in meaning.compartments if has_delays and (x := meaning.history(key))}
         self._check()
         self._keep_valueless_rules()
         # A declared name would hide the time, or the operator.
         hidden = [
             word
             for word, needs in (("t", TIME), ("not", None))
-            if word in meaning.elements and needs in (None, *walk(self._formulas(self.events)))
+            if word in meaning.elements and (has_delays or needs in (None, *walk(self._formulas(self.events))))
         ]
         self.renamed = {word: meaning.fresh(f"{word}_") for word in hidden}
         self.remarks = list(dict.fromkeys([*meaning.remarks, *self._remarks()]))
@@ -103,7 +105,7 @@ class Draft:
 
     def _value(self, expr: Expr) -> float:
         """A formula of parameters at the start. It is NaN if they need each other, which the spec's reader reports."""
-        for _ in range(len(self.starts) + 1):
+        for _ in range((len(self.starts) + 1) * all(node.op != "delay" for node in walk([expr]))):
             if not (used := names_in(expr)):
                 return value_of(expr, {})
             (expr,) = substitute([expr], {name(key): self.starts.get(key, ZERO) for key in used})
@@ -144,6 +146,15 @@ class Draft:
                 self.copies[name(key)] = formula
             else:
                 self.renamed[key] = meaning.fresh(f"{original}_initial")
+
+    def earlier(self, expr: Expr, lag: Expr = ZERO) -> Expr:
+        """The formula so much earlier, with each delay moved in to the names that change, as a spec has them."""
+        delays = [node for node in walk([expr], stop=lambda node: node.op == "delay") if node.op == "delay"]
+        changes = {node: self.earlier(node.args[0], add(lag, node.args[1])) for node in delays}
+        if lag is not ZERO:
+            moving = (*self.meaning.compartments, *self.definitions, *self.meaning.evented)
+            changes |= {name(key): Expr("delay", (name(key), lag)) for key in moving} | {TIME: subtract(TIME, lag)}
+        return substitute([expr], changes)[0]
 
     @property
     def equations(self) -> dict[str, Expr]:

@@ -11,7 +11,7 @@ from compartment.exchange.sbml_document import NAMESPACE, libsbml
 from compartment.expression.algebra import add, negate, substitute
 from compartment.expression.numeric import value_of
 from compartment.expression.printing import as_text
-from compartment.expression.tree import Expr, name, names_in, number, walk
+from compartment.expression.tree import TIME, Expr, name, names_in, number, walk
 from compartment.model.model import Model
 from compartment.model.system import Flow
 from compartment.model.triggers import changing
@@ -52,8 +52,12 @@ class _Exporter:
                 model.parameters.get(key, 0)
             )
         for key, formula in model.settings.items():
-            if formula.expr.op != "number":
-                self._setting(sbml.createInitialAssignment(), formula.expr).setSymbol(self.ids[key])
+            start = formula.expr
+            if key in spec.history:
+                # In SBML an initial assignment holds at every time up to the start.
+                start = Expr("where", (Expr("lt", (TIME, model.time.start_expr)), spec.history[key].expr, start))
+            if start.op != "number":
+                self._setting(sbml.createInitialAssignment(), start).setSymbol(self.ids[key])
         rules = {key: add(*map(name, members)) for key, members in spec.populations.items()}
         for key, expr in (rules | {key: d.value.expr for key, d in spec.definitions.items()}).items():
             self._made(sbml.createParameter(), key, False, key)
@@ -76,8 +80,13 @@ class _Exporter:
             function = self.sbml.createFunctionDefinition()
             function.setId(MODULO)
             function.setMath(libsbml().parseL3Formula("lambda(a, b, a - b * floor(a / b))"))
-        element.setMath(as_tree(expr, self.ids, truth))
+        element.setMath(as_tree(self._with_delays(expr), self.ids, truth))
         return element
+
+    def _with_delays(self, expr: Expr) -> Expr:
+        system = self.model.delayed.system
+        delays = {name(key): (name(delay.of), delay.lag) for key, delay in system.spec.delays.items()} | system.past
+        return substitute([expr], {leaf: Expr("delay", args) for leaf, args in delays.items()})[0]
 
     def _reaction(self, key: str, flow: Flow) -> None:
         reaction, system = self.sbml.createReaction(), self.model.system
@@ -96,7 +105,7 @@ class _Exporter:
                     self._setting(self.sbml.createInitialAssignment(), count).setSymbol(end.getId())
                 else:
                     self._setting(self.sbml.createAssignmentRule(), count).setVariable(end.getId())
-        for other in names_in(flow.written_flux):
+        for other in names_in(self._with_delays(flow.written_flux)):
             if other in system.index and other not in flow.changes:
                 reaction.createModifier().setSpecies(self.ids[other])
         self._setting(reaction.createKineticLaw(), flow.written_flux)

@@ -89,7 +89,7 @@ class Meaning:
         forces = self.document.own.get("forces", "").split()
         moving = {*self.compartments, *self.evented}
         waiting = {
-            key: set(names_in(x)) for key, x in self.rules.items() if TIME not in walk([x]) and key not in forces
+            key: set(names_in(x)) for key, x in self.rules.items() if key not in forces and all(node.op not in ("time", "delay") for node in walk([x]))
         }
         varying = set(self.rules)
         while fixed := [key for key, used in waiting.items() if key in varying and used.isdisjoint(moving | varying)]:
@@ -203,13 +203,30 @@ class Meaning:
         return self._starts[key]
 
     def _at_start(self, expr: Expr, key: str) -> Expr:
+        if any(node.op == "delay" for node in walk([expr])):
+            raise UnsupportedError("A delay in an initial value")
         moving = {*self.varying, *self.compartments}
         known = {
             name(other): self._at_start(self.start(other), key)
             for other in names_in(expr)
             if other in moving or self._would_follow(key, other)
         }
-        return cancelled(substitute([expr], {**known, TIME: ZERO})[0])
+        return cancelled(substitute([expr], {**known, TIME: self._first_time})[0])
+
+    @cached_property
+    def _first_time(self) -> Expr:
+        try:
+            return number(float(self.document.own.get("start", 0)))
+        except (ValueError, OverflowError):
+            return ZERO  # The spec's reader says what is wrong with it.
+
+    def history(self, key: str) -> Expr | None:
+        """An initial assignment holds before the start too, so one that changes with time is a history."""
+        expr = self._given_start(key)
+        if TIME not in walk([expr]):
+            return None
+        expr = expr.args[1] if expr.op == "where" and expr.args[0] is Expr("lt", (TIME, self._first_time)) else expr
+        return substitute([expr], {name(x): self.start(x) for x in names_in(expr) if x in self.compartments})[0]
 
     def _would_follow(self, key: str, other: str) -> bool:
         """In a spec, a parameter that is defined from another moves when an event sets that one alone."""

@@ -30,7 +30,7 @@ class SpecWriter:
     def formula(self, expr: Expr) -> str:
         changes = {name(key): name(new) for key, new in self.draft.renamed.items()}
         changes |= {PI: number(3.141592653589793)} if "pi" in self.meaning.elements else {}
-        return quoted(as_text(substitute(substitute([expr], self.draft.copies), changes)[0]))
+        return quoted(as_text(substitute(substitute([self.draft.earlier(expr)], self.draft.copies), changes)[0]))
 
     def _entries(self, formulas: Mapping[str, Expr], main: str = "") -> Iterator[str]:
         for key, expr in formulas.items():
@@ -54,6 +54,7 @@ class SpecWriter:
             "definitions": self._entries({k: x for k, x in draft.definitions.items() if k not in sums | forces}),
             "forces": self._entries(forces),
             "equations" if as_equations else "flows": self._equations() if as_equations else self._all_flows(),
+            "history": self._entries(draft.history),
             "infected": (f"- {quoted(self.name(key))}" for key in own.get("infected", "").split()),
             "events": (line for event in draft.events for line in self._event_lines(event)),
         }

@@ -81,6 +81,8 @@ class Printer:
                 return Piece(self.signs[node.op])
             case "ddt":
                 return self.rate_of_change(args[0])
+            case "delay":
+                return self.piece(earlier_name(*node.args))
             case "caputo":
                 return Piece(f"{self.power(Piece('D'), args[1]).text} {args[0].text}", PRODUCT)
             case "add":

@@ -33,8 +33,22 @@ class Infection:
 
 def infer_infection(system: System, values: Values) -> Infection:
     if any(system.uses_force(flow.written) for flow in system.flows):
-        return _from_forces(system, values)
+        return _with_late_arrivals(system, _from_forces(system, values))
     return infection_of(system, values, system.spec.infected or _infected(system, values))
+
+
+def _with_late_arrivals(system: System, found: Infection) -> Infection:
+    """Those who end a fixed latent period are the new infections of that long ago, whoever holds them meanwhile."""
+    infected = set(found.infected)
+    late = {
+        flow: frozenset(infected.intersection(used))
+        for flow in (system.flows if system.spec.delays else ())
+        if flow.infection is None and flow.sources and not infected.isdisjoint(flow.targets)
+        if (used := set(names_in(flow.flux))).isdisjoint(flow.sources)
+        if used & infected and not used.isdisjoint(found.susceptible)
+    }
+    new = {flow: frozenset(causes) for flow, causes in found.flows.items()}
+    return _ordered(system, infected, late | new, set(found.susceptible)) if late else found
 
 
 def _from_forces(system: System, values: Values) -> Infection:
@@ -80,7 +94,8 @@ def infection_of(system: System, values: Values, infected: Collection[str]) -> I
     if (uptake := uptakes(system, infected)) and all(is_production(system, flow) for flow in new):
         # Every loop passes through both, so R0 is the same, and the uptake is what infects.
         new = {flow: frozenset(flow.sources) for flow in uptake}
-    return _ordered(system, infected, new, {c for flow in new for c in _unwritten_sources(system, flow)})
+    sources = {c for flow in new for c in _unwritten_sources(system, flow)}
+    return _with_late_arrivals(system, _ordered(system, infected, new, sources))
 
 
 def is_production(system: System, flow: Flow) -> bool:

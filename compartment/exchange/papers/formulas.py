@@ -12,7 +12,7 @@ from compartment.exchange.papers.atoms import FRACTION, PROSE, WORD, Atom, Atoms
 from compartment.exchange.papers.statements import BRACKETS, split_at_commas
 from compartment.exchange.papers.symbols import Symbol, label_text, read_symbol, whole_symbol
 from compartment.exchange.papers.tokens import Token, UnreadableError
-from compartment.expression.algebra import substitute
+from compartment.expression.algebra import add, negate, substitute
 from compartment.expression.parser import FUNCTIONS, MAX_DEPTH, MAX_EXPONENT, MAX_FACTORS
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, PI, TIME, Expr, name, number, operation, walk
@@ -268,7 +268,10 @@ class _Reader:
         if singles == [glossary.time]:
             return value if is_state else Expr("call", (TIME,), value.value)
         if whole_symbol(parts[0][:1]) == glossary.time and after_time in (["-"], ["+"]) and is_state:
-            raise UnreadableError(self.atoms[start].token, "it has a delay, which a spec cannot hold")
+            time = self.inner(parts[0])
+            if after_time == ["+"] or len(parts) > 1 or time.op != "add" or TIME in walk(time.args[1:]):
+                raise UnreadableError(self.atoms[start].token, "it looks ahead, or has a delay that is not constant")
+            return Expr("delay", (value, add(*map(negate, time.args[1:]))))
         if is_state and len(parts) > 1:
             raise UnreadableError(self.atoms[start].token, f"{symbol.latex} depends on more than time")
         if is_state and as_tex(parts[0]) == "0":

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from compartment.expression.printing import separated
-from compartment.expression.tree import name
+from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
 from compartment.problems import listing
-from compartment.render.blocks import Block, Cell, Heading, Table, Text, names
+from compartment.render.blocks import Block, Cell, Heading, Table, Text, ddt, names
 
 _MAX_LIMITS = 8
 
@@ -26,6 +26,24 @@ def title(model: Model) -> Heading:
     return Heading(model.name + (f", scenario {model.scenario_name}" if model.scenario_name else ""))
 
 
+def derivative(model: Model, text: str) -> Expr:
+    order = model.spec.order
+    return Expr("caputo", (name(text), order.expr)) if order and (model.missing or model.remembers) else ddt(text)
+
+
+def memory(model: Model) -> Iterator[Block]:
+    spec = model.spec
+    if spec.delays:
+        given = f"as history gives for {listing(spec.history)}, and otherwise " * bool(spec.history)
+        yield Text("Delayed: ", *names(list(spec.delays)), f". Before the start, values are {given}the initial ones.")
+    if spec.order and not model.missing and model.remembers:
+        unit = model.time.unit or "time"
+        yield Text(
+            f"The derivative is Caputo's, of order {model.order:g}. Each rate is then per {unit}^{model.order:g}, "
+            "so results change with the unit of time unless the rates are rescaled."
+        )
+
+
 def basis(model: Model) -> Iterator[Block]:
     """What a verdict rests on, and whether the spec stated it."""
     yield _infected(model)
@@ -34,6 +52,7 @@ def basis(model: Model) -> Iterator[Block]:
     more = f", and {len(region) - _MAX_LIMITS} more" * (len(region) > _MAX_LIMITS)
     opening = f"Region ({'as listed' if region.stated else 'inferred'}): "
     yield Text(opening, "non-negative states with ", *limits, more, ".") if limits else Text(f"{opening}{region}.")
+    yield from memory(model)
 
 
 def _infected(model: Model) -> Text:

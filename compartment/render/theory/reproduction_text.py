@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -58,9 +59,8 @@ def derivation(result: ReproductionNumber) -> Iterator[Block]:
     if result.model.missing:
         return
     yield headline(result.value)
-    yield Text(
-        "A small outbreak grows at the rate ", result.growth_rate, f" per {result.model.time.unit or 'unit of time'}."
-    )
+    if math.isfinite(rate := result.growth_rate):
+        yield Text("A small outbreak grows at the rate ", rate, f" per {result.model.time.unit or 'unit of time'}.")
     yield from conventions(result)
     yield from routes(result)
     yield from types(result)

@@ -26,7 +26,8 @@ def plot(result: Series, compartment: str | None = None) -> Figure:
     whole = np.linspace(start, end, 300)
     orders = sorted({max(1, round(result.order * share)) for share in (1 / 3, 2 / 3, 1)})
     curves: dict[str, Any] = {f"order {order}": result(near, order) for order in orders} | {"Padé": result.pade(near)}
-    staged = result.multistage(whole)
+    # A fractional series cannot be restarted.
+    across, staged = ("Padé", result.pade(whole)) if model.remembers else ("multistage", result.multistage(whole))
     with style():
         figure, ((values, errors), (run, run_errors)) = panels(2, 2, title(model).text, legend=1.1)
         for axes, times in ((values, near), (run, whole)):
@@ -39,15 +40,15 @@ def plot(result: Series, compartment: str | None = None) -> Figure:
             values.plot(near, rows[place].clip(-1e100, 1e100), label=label, **line_style(index))
             errors.plot(near, _digits(result.error(rows, near)), label=label, **line_style(index))
         values.axvline(result.valid_until, color="black", linewidth=0.7, linestyle=":", label="valid until")
-        run.plot(whole, staged[place], color=PALETTE[4], label="multistage")
-        run_errors.plot(whole, _digits(result.error(staged, whole)), color=PALETTE[4], label="multistage")
+        run.plot(whole, staged[place], color=PALETTE[4], label=across)
+        run_errors.plot(whole, _digits(result.error(staged, whole)), color=PALETTE[4], label=across)
         for axes, times in ((errors, near), (run_errors, whole)):
             axes.axhline(np.log10(result.tolerance), color="black", linewidth=0.7, linestyle=":", label="tolerance")
             axes.set(xlim=times[[0, -1]], ylim=(-12, 1), xlabel=time_label(model), ylabel="log₁₀ of the relative error")
             axes.set_title("Error of the worst compartment")
         symbol = f"${printer_for(model)(name(compartment))}$"
         values.set_title(f"{symbol}, near the start")
-        run.set_title(f"{symbol}, restarted step by step")
+        run.set_title(f"{symbol}, {'over the whole run' if model.remembers else 'restarted step by step'}")
         for axes in (values, errors, run, run_errors):
             axes.locator_params(nbins=4)
             legend_beside(axes)

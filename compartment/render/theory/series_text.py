@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from compartment.expression.algebra import add, multiply, power, substitute, subtract
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, name, names_in, number, walk
-from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text, ddt
-from compartment.render.model.model_text import title
+from compartment.model.model import Model
+from compartment.render.blocks import Block, Cell, Formulas, Heading, Table, Text
+from compartment.render.model.model_text import derivative, title
 from compartment.theory.series.coefficients import Formulas as Coefficients
 from compartment.theory.series.homotopy import Series
 
@@ -27,13 +29,17 @@ def describe(result: Series) -> Iterator[Block]:
     yield from reach(result)
 
 
+def _power(model: Model, k: int) -> Expr:
+    alpha = model.spec.order.expr if model.spec.order and model.remembers else ONE
+    return power(subtract(TIME, number(model.time.start)), multiply(number(k), alpha))
+
+
 def coefficients(result: Series) -> Iterator[Block]:
     model = result.model
-    elapsed = subtract(TIME, number(model.time.start))
     for first in range(0, min(len(model.compartments), _MAX_SHOWN), _PER_TABLE):
         shown = model.compartments[first : first + _PER_TABLE]
         rows: list[tuple[Cell, ...]] = [
-            (power(elapsed, number(k)), *(float(result.coefficients[c][k]) for c in shown))
+            (_power(model, k), *(float(result.coefficients[c][k]) for c in shown))
             for k in range(result.order + 1)
         ]
         yield Table(["Coefficient of", *map(name, shown)], rows)
@@ -47,6 +53,9 @@ def reach(result: Series) -> Iterator[Block]:
     )
     if result.kink:
         yield Text(f"At t = {result.kink[0]:.7g}, {result.kink[1]} changes, and no order reaches past that.")
+    if model.remembers:
+        yield Text("It cannot be restarted step by step, since a fractional derivative depends on the whole past.")
+        return
     stages = result.multistage
     times = np.linspace(model.time.start, min(stages.edges[-1], result.trajectory.end), 300)
     worst, count = result.error(stages(times), times).max(), len(stages.coefficients)
@@ -59,6 +68,7 @@ def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
     model, orders = result.model, range(1, result.order + 1)
     h = name(next(x for x in ("h", "p", "q", "h^o") if x not in model.spec.namespace.kinds))
     elapsed, places = subtract(TIME, number(model.time.start)), range(len(model.compartments))
+    ddt = partial(derivative, model)
     yield Heading("The homotopy")
     yield Formulas(
         [
@@ -89,7 +99,7 @@ def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
         if not model.system.depends_on_time:
             sides = substitute([formulas.table[series, k - 1] for series in formulas.derivatives], terms)
             yield Formulas([(ddt(f"{c}^[{k}]"), side) for c, side in zip(model.compartments, sides, strict=True)])
-        solution = Expr("eq", (name(f"X^[{k}]"), multiply(name(f"X^({k})"), power(elapsed, number(k)))))
+        solution = Expr("eq", (name(f"X^[{k}]"), multiply(name(f"X^({k})"), _power(model, k))))
         yield Text("Integrating from zero gives ", solution, ", with")
         keys = [*((s, k - 1) for s in helpers), *((place, k) for place in places)]
         yield Formulas([(formulas.symbol(*key), formulas.definitions[key]) for key in keys])
@@ -99,7 +109,7 @@ def _derivation(result: Series, formulas: Coefficients) -> Iterator[Block]:
     sums = [
         add(
             *(
-                multiply(written.get(s := formulas.symbol(place, k), s), power(elapsed, number(k)))
+                multiply(written.get(s := formulas.symbol(place, k), s), _power(model, k))
                 for k in range(result.order + 1)
             )
         )

@@ -51,6 +51,10 @@ class Arithmetic(ABC):
     def over(self, value: Any, k: Any) -> Any:
         return self.apply("mul", value, self.apply("inv", self.number(k)))
 
+    def integrated(self, value: Any, k: int) -> Any:
+        """The coefficient that follows from one of order k in the derivative."""
+        return self.over(value, k + 1)
+
     def is_first(self, k: Any) -> Any:
         return self.number(int(k == 1))
 
@@ -75,7 +79,7 @@ def perform(own: int, operation: Operation, numbers: Arithmetic, k: Any) -> None
 def integrate(tape: Tape, numbers: Arithmetic, k: int) -> None:
     """Order k + 1 of the states is order k of their derivatives, over k + 1."""
     for state, slope in enumerate(tape.derivatives):
-        numbers.put(state, k + 1, numbers.over(numbers.get(slope, k), k + 1))
+        numbers.put(state, k + 1, numbers.integrated(numbers.get(slope, k), k))
 
 
 def expand(tape: Tape, numbers: Arithmetic, order: int) -> None:

@@ -23,6 +23,7 @@ from compartment.model.model import Model
 from compartment.theory.computer_algebra import Notation, blocks, size, solve_by_blocks, starred, tidy
 from compartment.theory.equilibria.classification import classify
 from compartment.theory.equilibria.smooth_pieces import Switches
+from compartment.theory.equilibria.spectrum import matignon_margins
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.r0.reproduction import ReproductionNumber
 from compartment.theory.smoothness import no_linearisation, one_sided_jacobian
@@ -98,7 +99,8 @@ def centre_manifold(critical: ReproductionNumber, parameter: str) -> CentreManif
         return CentreManifold("undecided", "A rate has no second derivative at the disease-free state.")
     a, b = (x if abs(x) > 1e-90 else 0.0 for x in (float(terms.sum()), b))
     direction, reason = "undecided", ""
-    if (np.sort(dfe.eigenvalues.real)[:-1] > -1e-11 * np.abs(dfe.eigenvalues).max()).any():
+    margins = matignon_margins(dfe.eigenvalues, steady.model.order)
+    if (np.sort(margins)[:-1] > -1e-11 * np.abs(dfe.eigenvalues).max()).any():
         reason = "Besides the zero one, an eigenvalue is not in the left half-plane."
     elif not abs(a) > 1e-8 * np.abs(terms).sum() or not b:
         reason = "A coefficient is zero, so terms of higher order decide."

@@ -21,6 +21,7 @@ from compartment.expression.tree import Expr, name, number
 from compartment.solve.functions import VectorField
 from compartment.theory.equilibria.classification import BORDERLINE, Equilibrium, classify
 from compartment.theory.equilibria.smooth_pieces import Switches, signs
+from compartment.theory.equilibria.spectrum import Spectrum, spectrum
 from compartment.theory.equilibria.steady_system import SteadySystem
 
 _MAX_POINTS = 3000
@@ -114,11 +115,18 @@ class Follower:
         return not self.piece.empty and not (self._first.not_smooth and self._first.stability == "undecided")
 
     def eigenvalues(self, point: Array) -> Array:
-        return np.linalg.eigvals(self.piece.reduced(self.dynamics.jacobian(0.0, point)[:, :-1]))
+        return self.spectrum(point).roots
+
+    def spectrum(self, point: Array) -> Spectrum:
+        steady, model = self.steady, self.steady.model
+        if model.spec.has_memory:
+            model = model.with_values({self.variable.value: float(np.clip(point[-1], self.low, self.high))})
+        state, jacobian = steady.whole(point[: len(steady.states)]), self.dynamics.jacobian(0.0, point)[:, :-1]
+        return spectrum(model, state, steady.states, jacobian, self.piece.reduced)
 
     def unstable(self, point: Array, margin: float = BORDERLINE) -> int:
-        eigenvalues = self.eigenvalues(point)
-        return int((eigenvalues.real > margin * np.abs(eigenvalues).max(initial=0.0)).sum())
+        roots, margins = self.spectrum(point)
+        return int((~(margins <= margin * np.abs(roots).max(initial=0.0))).sum())
 
     def meets_another(self, end: Array) -> bool:
         """Where a compartment has emptied, whether a branch without it passes there: an eigenvalue is then zero."""
@@ -269,6 +277,8 @@ class Follower:
             return []
         before = self.unstable(first, margin=0)
         point = self._last(lambda x: self.unstable(x, margin=0) == before, first, second, scale)
-        eigenvalues = self.eigenvalues(point)
-        crossing = eigenvalues[np.argmin(np.abs(eigenvalues.real))]
-        return [Special("hopf" if abs(crossing.imag) > 1e3 * abs(crossing.real) else "transcritical", point)]
+        roots, margins = self.spectrum(point)
+        if np.isnan([*roots, *self.eigenvalues(second)]).any():
+            return []
+        crossing = np.argmin(np.abs(margins))
+        return [Special("hopf" if abs(roots[crossing].imag) > 1e3 * abs(margins[crossing]) else "transcritical", point)]

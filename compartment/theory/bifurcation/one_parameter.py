@@ -8,7 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from compartment.model.model import Model
+from compartment.expression.tree import name
+from compartment.model.model import LEAST_ORDER, Model
 from compartment.model.needs import Memory, needs
 from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.result import DataFrame, PlottableResult, data_frame
@@ -17,6 +18,7 @@ from compartment.theory.bifurcation.branches import Branch, EndemicBranches, Poi
 from compartment.theory.bifurcation.centre_manifold import CentreManifold, centre_manifold
 from compartment.theory.bifurcation.threshold import Threshold
 from compartment.theory.equilibria.classification import classify
+from compartment.theory.equilibria.feasible import NO_HIDDEN_TOTAL
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.r0.open_choices import on_the_infected
 from compartment.theory.r0.reproduction import reproduction_number
@@ -67,7 +69,7 @@ class Bifurcation(PlottableResult):
         return ["branch", "kind", "stability", self.parameter, *self.model.compartments], rows
 
 
-@needs(covers=Memory.ANY, at_rest=True)
+@needs(NO_HIDDEN_TOTAL, covers=Memory.ANY, at_rest=True)
 def bifurcation(model: Model, parameter: str, range: tuple[float, float] | None = None) -> Bifurcation:
     """Without a range, one is chosen that holds the threshold, the present value and the spec's range."""
     parameter = model.spec.namespace.given(parameter, Kind.PARAMETER)
@@ -114,7 +116,7 @@ def _disease_free_branch(threshold: Threshold, feasible: list[float]) -> Branch:
     states, verdicts = [], []
     for value, found in ((value, found) for value in feasible if (found := threshold.disease_free(value))):
         states.append(found.state)
-        if result := threshold.at(value):
+        if (result := threshold.at(value)) and (abs(result.value - 1) < 1e-7 or not result.model.remembers):
             verdicts.append("stable" if result.value < 1 and not found.is_unstable else "unstable")
         else:
             steady = SteadySystem(found.uninfected.model)
@@ -131,6 +133,16 @@ def _problems(threshold: Threshold, feasible: list[float], endemic: EndemicBranc
     if fault := _first_fault(threshold, feasible):
         where = "The" if threshold.not_smooth(threshold.baseline) else f"At some values of {threshold.parameter} the"
         yield Problem(Code.NO_LINEARISATION, f"{where} disease-free state has no linearisation, so no R0: {fault}.")
+    if threshold.model.spec.has_memory:
+        yield Problem(
+            Code.R0_CAVEAT,
+            "The coefficients a and b are those of the model without its memory, which has the same equilibria. "
+            + (
+                "Stability is by the characteristic roots."
+                if threshold.model.spec.delays
+                else "Stability is by Matignon's condition. Past a Hopf point, solutions oscillate, but none is exactly periodic."
+            ),
+        )
     if endemic.has_continuum:
         yield Problem(Code.NO_VALUE, "Some endemic equilibria form a continuum, which is not followed or drawn.")
     for value in endemic.lost:
@@ -150,6 +162,8 @@ def _default_range(model: Model, parameter: str, critical: float | None) -> tupl
     marks = [model.parameters[parameter], *([] if critical is None else [critical])]
     declared = model.spec.parameters[parameter].range or ()
     low, high = min([0.0, 2 * min(marks), *declared]), max([2 * (critical or 0), 1.5 * max(marks), *declared])
+    if model.spec.order and model.spec.order.expr is name(parameter):
+        return LEAST_ORDER, 1.0
     return low, high if high > low else low + 1.0
 
 

@@ -1,7 +1,7 @@
 """The stability of one equilibrium, by the eigenvalues of the Jacobian within the conserved totals.
 
 It is unstable if one has a positive real part, and stable if all have negative ones, apart from one zero for each
-dimension of a continuum. Otherwise linear terms do not decide.
+dimension of a continuum. Otherwise linear terms do not decide. For delays and a fractional order, see ``spectrum``.
 """
 
 from __future__ import annotations
@@ -14,8 +14,10 @@ from compartment.expression.algebra import substitute
 from compartment.expression.limits import on_their_edge
 from compartment.expression.numeric import Array
 from compartment.expression.tree import ZERO
+from compartment.model.model import Model
 from compartment.solve.conservation import conservation_laws
 from compartment.theory.equilibria.smooth_pieces import Piece, Switches
+from compartment.theory.equilibria.spectrum import Spectrum, spectrum
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.smoothness import no_linearisation, one_sided_jacobian
 
@@ -27,7 +29,8 @@ BORDERLINE = 1e-11
 class Equilibrium:
     """``kind`` is disease-free or endemic, and ``stability`` is stable, unstable or undecided.
 
-    The eigenvalues are those left when conservation laws are removed. With ``continuum``, the state
+    The eigenvalues are those left when conservation laws are removed, and with delays the rightmost roots.
+    With ``continuum``, the state
     is one point of a line or surface of equilibria. ``reason`` says why the stability is undecided, or how
     it was decided where the rates have no linearisation. There are then no eigenvalues, and ``not_smooth``
     names the rate at fault.
@@ -58,33 +61,41 @@ def classify(steady: SteadySystem, vector: Array, on_continuum: bool = False) ->
         reason = f"There is no linearisation, since {fault}. {argument}"
     else:
         jacobian = one_sided_jacobian(steady.derivatives, steady.states, steady.values(vector))
-        eigenvalues = _eigenvalues(piece.reduced(jacobian))
-        stability = _by_eigenvalues(eigenvalues, dimension)
-        reason = "" if stability != "undecided" else _why_undecided(eigenvalues)
+        found = spectrum(steady.model, steady.whole(vector), steady.states, jacobian, piece.reduced)
+        eigenvalues, stability = found.roots, _by_margins(found, dimension)
+        reason = _how_decided(steady.model, found) if stability != "undecided" else _why_undecided(steady.model, found)
     state = dict(zip(steady.model.compartments, steady.whole(vector).tolist(), strict=True))
     kind = "endemic" if endemic else "disease-free"
     return Equilibrium(kind, state, stability, eigenvalues, on_continuum or dimension > 0, reason, fault)
 
 
-def _eigenvalues(jacobian: Array) -> Array:
-    """The rightmost first."""
-    if not np.isfinite(jacobian).all():
-        return np.full(len(jacobian), np.nan, dtype=complex)
-    return np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
-
-
-def _by_eigenvalues(eigenvalues: Array, dimension: int) -> str:
-    noise, real = BORDERLINE * np.abs(eigenvalues).max(initial=0.0), eigenvalues.real
-    if (real > noise).any():
+def _by_margins(found: Spectrum, dimension: int) -> str:
+    noise, margins = BORDERLINE * np.abs(found.roots).max(initial=0.0), found.margins
+    if (margins > noise).any():
         return "unstable"
     # Along a continuum nothing moves, and across it everything returns (Aulbach 1984).
-    return "stable" if (real < -noise).sum() == len(real) - dimension else "undecided"
+    return "stable" if (margins < -noise).sum() == len(margins) - dimension else "undecided"
 
 
-def _why_undecided(eigenvalues: Array) -> str:
-    if np.isnan(eigenvalues).any():
+def _how_decided(model: Model, found: Spectrum) -> str:
+    """Empty for a plain model, whose eigenvalues speak for themselves."""
+    roots = found.roots[np.abs(found.roots) > BORDERLINE * np.abs(found.roots).max(initial=0.0)]
+    if not model.remembers or not roots.size:
+        return ""
+    but = ", apart from zeros," * (len(roots) < len(found.roots))
+    if model.spec.delays:
+        return f"The rightmost root of its characteristic equation{but} has real part {roots.real.max():.7g}."
+    least, needed = np.abs(np.angle(roots)).min(), model.order * np.pi / 2
+    return f"Matignon's condition asks for |arg λ| above απ/2 = {needed:.7g}, and the least{but} is {least:.7g}."
+
+
+def _why_undecided(model: Model, found: Spectrum) -> str:
+    if np.isnan(found.roots).any() and model.spec.delays:
+        return "The delay is too long, against the fastest rates, for every root near the axis to be found."
+    if np.isnan(found.roots).any():
         return "The Jacobian is past the range of the arithmetic."
-    return "An eigenvalue lies on the imaginary axis, so linear terms do not decide."
+    edge = "the imaginary axis" if model.order == 1 else "the edge of Matignon's sector"
+    return f"An eigenvalue lies on {edge}, so linear terms do not decide."
 
 
 def _on_an_edge(piece: Piece, point: Array, dimension: int) -> tuple[str, str]:
@@ -93,8 +104,10 @@ def _on_an_edge(piece: Piece, point: Array, dimension: int) -> tuple[str, str]:
     The motion along the edge then decides, if it is smooth.
     """
     is_smooth = not piece.zero and not on_their_edge(piece.rates, piece.unknowns, piece.values(point))
-    if is_smooth and piece.attracts(point):
-        stability = _by_eigenvalues(_eigenvalues(piece.reduced(piece.jacobian(point))), dimension)
+    steady = piece.steady
+    if is_smooth and not steady.model.remembers and piece.attracts(point):
+        state = steady.whole(point[: len(steady.states)])
+        stability = _by_margins(spectrum(steady.model, state, steady.states, piece.jacobian(point), piece.reduced), dimension)
         along = {"stable": "they return", "unstable": "some move away"}.get(stability, "linear terms do not decide")
         return stability, f"Nearby states reach that edge in a finite time, and along it {along}."
     return "undecided", "So eigenvalues do not tell its stability."

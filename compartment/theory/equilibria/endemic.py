@@ -39,6 +39,8 @@ def _endemic(model: Model) -> tuple[Array, tuple[Problem, ...]]:
         steady, several = SteadySystem(model), _several(found, candidates)
         fate, reached = settle(steady.field, 0.0, steady.laws, steady.initial)
         states = [s for s in states if fate is Fate.SETTLES and same_state(s[steady.places], reached)]
+        if model.remembers:
+            raise NoAnswerError.of(Code.NOT_COVERED, f"{several}, and with memory none is singled out.", hint)
         caveat = f"{several}. endemic(...) is the one that the run from the initial values reaches."
         lack = f"the run from the initial values singles none out. {several}"
     elif endemic:

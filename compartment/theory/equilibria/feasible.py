@@ -24,6 +24,12 @@ from compartment.theory.smoothness import no_linearisation
 _FEEDBACK = Need(
     lambda model: SteadySystem(model).states, Code.NO_VALUE, "No flow depends on a compartment, so nothing can settle."
 )
+NO_HIDDEN_TOTAL = Need(
+    lambda model: not (model.spec.delays and SteadySystem(model).hides_a_total),
+    Code.NOT_COVERED,
+    "A delayed flow gives back just what another took, so the equilibria depend on the history. That is not covered.",
+    "With births and deaths, and a survival factor such as exp(-mu*tau), they do not. compart run shows where a run goes.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +56,7 @@ class Equilibria(Result):
         return data_frame([{"kind": e.kind, "stability": e.stability, **e.state} for e in self])
 
 
-@needs(_FEEDBACK, covers=Memory.ANY, at_rest=True)
+@needs(_FEEDBACK, NO_HIDDEN_TOTAL, covers=Memory.ANY, at_rest=True)
 @once_per_model
 def equilibria(model: Model) -> Equilibria:
     """The equilibria with no negative compartment, at the model's own conserved totals."""
@@ -83,7 +89,7 @@ def _classified(steady: SteadySystem, solutions: Solutions) -> list[tuple[Array,
 
 def _with_evidence(steady: SteadySystem, vector: Array, equilibrium: Equilibrium) -> Equilibrium:
     """Where no theorem decides, it still helps to know that the model's own run goes there."""
-    if equilibrium.not_smooth and equilibrium.stability == "undecided":
+    if equilibrium.not_smooth and equilibrium.stability == "undecided" and not steady.model.remembers:
         fate, reached = settle(steady.field, 0.0, steady.laws, steady.initial, budget=4000)
         if fate is not Fate.GROWS and np.allclose(reached, vector, rtol=1e-6, atol=1e-9 * steady.size):
             return replace(equilibrium, reason=f"{equilibrium.reason} The run from the initial values tends to it.")

@@ -109,6 +109,19 @@ class SteadySystem:
         return Laws(np.linalg.solve(weights[:, pivots], weights), tuple(map(int, pivots)))
 
     @cached_property
+    def hides_a_total(self) -> bool:
+        """Whether a total is conserved at rest, but not with the delays, since some are then on their way."""
+        model, weights = self.model.delayed, self.constraints.weights
+        if not (model.system.past and model.remembers and len(weights)):
+            return False
+        states, lags = model.region.sample(50), list(dict.fromkeys(lag for _, lag in model.system.past.values()))
+        values = model.values(states)
+        values |= {x: np.roll(values[now], 1 + lags.index(lag)) for x, (now, lag) in model.system.past.items() if now in self.states}
+        rates = np.nan_to_num(evaluate([model.system.derivatives[place] for place in self.places], values))
+        gross = np.abs(weights) @ np.abs(rates)
+        return bool((np.abs(weights @ rates) > 1e-7 * (gross + np.median(gross))).any())
+
+    @cached_property
     def fluxes(self) -> tuple[Expr, ...]:
         """One for each flow; zero for a flow that only feeds tallies."""
         kept = {state.value for state in self.states}

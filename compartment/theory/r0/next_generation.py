@@ -104,7 +104,7 @@ def next_generation(model: Model, state: Array, any_signs: bool = False) -> Next
         raise NoAnswerError.of(Code.NO_R0, message, "Whether a few cases grow then depends on how many they are.")
     if not np.isfinite(F - V).all():
         raise NoAnswerError(_undefined(model, state, F - V))
-    kept = spreading(F, V)
+    kept = spreading(F, V, only_leading=bool(model.spec.delays))
     names = tuple(linear.infected[i] for i in kept)
     matrices = NextGeneration(names, F[np.ix_(kept, kept)], V[np.ix_(kept, kept)])
     faults = list(_fed_from_outside(model, names, linear.feed.at(values)[kept], matrices))
@@ -114,8 +114,11 @@ def next_generation(model: Model, state: Array, any_signs: bool = False) -> Next
     return matrices
 
 
-def spreading(F: Array, V: Array) -> list[int]:
-    """The infected that are newly infected or lead to infection. Later stages change nothing."""
+def spreading(F: Array, V: Array, only_leading: bool = False) -> list[int]:
+    """The infected that are newly infected or lead to infection. Later stages change nothing.
+
+    With delays, a compartment that only holds the latent does not lead to infection, and is left out.
+    """
     graph = nx.from_numpy_array(V != 0, create_using=nx.DiGraph)
     sources = np.flatnonzero(F.any(axis=0)).tolist()
     if not sources:
@@ -125,7 +128,7 @@ def spreading(F: Array, V: Array) -> list[int]:
     may_grow = [c for group in groups for c in group if len(group) > 1 or V[c, c] < 0]
     leading = {node for layer in nx.bfs_layers(graph, sorted({*sources, *may_grow})) for node in layer}
     newly_infected = np.flatnonzero(F.any(axis=1) & (V.diagonal() > 0)).tolist()
-    return sorted(leading.union(newly_infected))
+    return sorted(leading if only_leading else leading.union(newly_infected))
 
 
 def _undefined(model: Model, state: Array, jacobian: Array) -> Problem:

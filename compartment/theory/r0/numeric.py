@@ -12,11 +12,13 @@ from compartment.expression.limits import slopes_from_zero
 from compartment.expression.numeric import value_of
 from compartment.expression.tree import ZERO, name
 from compartment.model.model import Model
+from compartment.model.needs import Memory, check_memory
 from compartment.model.system import Flow
 from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.theory.r0.disease_free import DiseaseFree, find_disease_free
 from compartment.theory.r0.next_generation import NextGeneration, next_generation
 from compartment.theory.r0.seasons.threshold import Seasonal, averaged_model, period_of, seasonal_threshold
+from compartment.theory.r0.with_memory import delay_caveats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +38,11 @@ class NumericR0:
 
 def numeric_r0(model: Model) -> NumericR0:
     """Raises NoAnswerError where there is none."""
+    model = model.at_rest
     period = period_of(model)
     if period is None:
         return r0_at(model, find_disease_free(model))
+    check_memory(model, Memory.NONE, "The seasonal R0")
     mean = numeric_r0(averaged_model(model, period))
     found = seasonal_threshold(model, period, mean.disease_free, mean.matrices.compartments, mean.value)
     repeating = "events" if found.pulsed else "rates"
@@ -62,6 +66,7 @@ def r0_at(model: Model, disease_free: DiseaseFree) -> NumericR0:
     matrices = next_generation(model, disease_free.state)
     value = matrices.spectral_radius
     caveats += _caveats(model, disease_free, value)
+    caveats += delay_caveats(model, disease_free.state, matrices) if model.spec.delays else ()
     return NumericR0(model, value, tuple(caveats), disease_free, matrices)
 
 

@@ -18,6 +18,7 @@ from compartment.theory.r0.numeric import NumericR0, numeric_r0, recounted
 from compartment.theory.r0.open_choices import open_choices
 from compartment.theory.r0.routes import Route, hosts, routes, type_reproduction_numbers
 from compartment.theory.r0.seasons.threshold import period_of
+from compartment.theory.r0.with_memory import growth_rate
 
 if TYPE_CHECKING:
     from compartment.theory.checks import Check
@@ -39,6 +40,8 @@ class ReproductionNumber(NumericR0, Result):
 
     @property
     def growth_rate(self) -> float:
+        if self.model.remembers:
+            return growth_rate(self.model, self.disease_free.state, self.matrices)
         return (self.seasonal or self.matrices).growth_rate
 
     @property
@@ -84,7 +87,8 @@ class ReproductionNumber(NumericR0, Result):
     def assumptions(self) -> tuple[Check, ...]:
         from compartment.theory.r0.assumptions import assumptions
 
-        return assumptions(self.model, self.disease_free)
+        # They are conditions on ordinary differential equations.
+        return () if self.model.remembers else assumptions(self.model, self.disease_free)
 
     def __float__(self) -> float:
         return self.value

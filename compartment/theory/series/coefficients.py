@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from compartment.expression.algebra import add, multiply, negate, rebuild, subtract
 from compartment.expression.numeric import ON_ARRAYS, Array, Values, evaluate, value_of
-from compartment.expression.tree import CONDITIONS, TIME, ZERO, Expr, dependents, name, number, walk
+from compartment.expression.tree import CONDITIONS, ONE, TIME, ZERO, Expr, dependents, name, number, walk
 from compartment.solve.taylor.recurrences import Arithmetic, expand
 from compartment.solve.taylor.tape import Tape
 
@@ -47,9 +48,14 @@ def on_this_side(roots: Sequence[Expr], states: Sequence[Expr], values: Values) 
 
 
 class _Floats(Arithmetic):
-    def __init__(self, constants: dict[Expr, float], time: float) -> None:
+    def __init__(self, constants: dict[Expr, float], time: float, alpha: float) -> None:
         super().__init__()
-        self.constants, self.time = constants, time
+        self.constants, self.time, self.alpha = constants, time, alpha
+
+    def integrated(self, value: Any, k: int) -> Any:
+        if self.alpha == 1:
+            return super().integrated(value, k)
+        return value * math.exp(math.lgamma(k * self.alpha + 1) - math.lgamma((k + 1) * self.alpha + 1))
 
     def constant(self, expr: Expr) -> Any:
         return self.constants[expr] if expr in self.constants else np.float64(expr.value)
@@ -67,12 +73,12 @@ class _Floats(Arithmetic):
         return np.float64(self.time)
 
 
-def expander(tape: Tape, values: Values) -> Callable[[float, Array, int], dict[tuple[int, int], Any]]:
-    """A function from a time, a state and an order to the table of coefficients."""
+def expander(tape: Tape, values: Values, alpha: float = 1) -> Callable[[float, Array, int], dict[tuple[int, int], Any]]:
+    """A function from a time, a state and an order to the table of coefficients, those of the powers of t^alpha."""
     constants = dict(zip(tape.constants, evaluate(tape.constants, values), strict=True))
 
     def table(time: float, state: Array, order: int) -> dict[tuple[int, int], Any]:
-        numbers = _Floats(constants, time)
+        numbers = _Floats(constants, time, alpha)
         numbers.table = {(place, 0): value for place, value in enumerate(state)}
         with np.errstate(all="ignore"):
             expand(tape, numbers, order)
@@ -88,9 +94,9 @@ def as_rows(table: dict[tuple[int, int], Any], series: Sequence[int], count: int
 class Formulas(Arithmetic):
     """Each coefficient of a state, quotient or function gets a name, so that formulas stay short."""
 
-    def __init__(self, tape: Tape, names: Sequence[str], helper: str, start: float) -> None:
+    def __init__(self, tape: Tape, names: Sequence[str], helper: str, start: float, alpha: Expr = ONE) -> None:
         super().__init__()
-        self.start, self.derivatives = start, tape.derivatives
+        self.start, self.derivatives, self.alpha = start, tape.derivatives, alpha
         helpers = [i for i in tape.order if tape.operations[i].kind not in ("linear", "mul", "time", "where")]
         self.names = dict(enumerate(names)) | {index: f"{helper}_{n}" for n, index in enumerate(helpers, start=1)}
         self.table = {(place, 0): self.symbol(place, 0) for place in range(len(names))}
@@ -115,6 +121,12 @@ class Formulas(Arithmetic):
 
     def over(self, value: Expr, k: Any) -> Expr:
         return value if k == 1 or value is ZERO else Expr("mul", (value, Expr("inv", (number(k),))))
+
+    def integrated(self, value: Expr, k: int) -> Expr:
+        if self.alpha is ONE:
+            return super().integrated(value, k)
+        above, below = (Expr("call", (add(multiply(number(m), self.alpha), ONE),), "Gamma") for m in (k, k + 1))
+        return multiply(above if k else ONE, value, Expr("inv", (below,)))
 
     def combine(self, pairs: Any) -> Expr:
         terms = [multiply(_signed(a), b) for a, b in pairs]

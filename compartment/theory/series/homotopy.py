@@ -1,6 +1,7 @@
 """The homotopy perturbation series (He 1999), and how far it can be trusted.
 
-With the homotopy (1 - h) X' + h (X' - f(X)) = 0, the term in h^k is the Taylor term in t^k.
+With the homotopy (1 - h) X' + h (X' - f(X)) = 0, the term in h^k is the Taylor term in t^k. With a Caputo derivative
+of order α it is a multiple of t^(kα), since the integral of order α takes t^(kα) to t^((k+1)α) Γ(kα+1)/Γ((k+1)α+1).
 """
 
 from __future__ import annotations
@@ -16,11 +17,12 @@ from numpy.polynomial.polynomial import polyval
 
 from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
-from compartment.expression.tree import Expr
+from compartment.expression.tree import ONE, Expr
 from compartment.model.model import Model
-from compartment.model.needs import Memory, needs
+from compartment.model.needs import Memory, check_memory, needs
 from compartment.problems import Code, InputError, NoAnswerError, Problem
 from compartment.result import DataFrame, PlottableResult, data_frame
+from compartment.solve.simulation import trajectory_of
 from compartment.solve.taylor.recurrences import expand
 from compartment.solve.taylor.tape import Tape
 from compartment.solve.trajectory import Trajectory
@@ -34,6 +36,8 @@ MAX_SYMBOLIC_ORDER = 10
 @dataclass(frozen=True, eq=False, repr=False)
 class Series(PlottableResult):
     """``coefficients`` are those of (t - start)^0 to (t - start)^order. ``series(t)`` sums them.
+
+    For a model of fractional order α, they are those of the powers of (t - start)^α.
 
     Up to ``valid_until`` each compartment is within ``tolerance`` of the numerical solution, relative
     to its largest value so far. ``kink`` is the first time, and the condition, at which a rate changes form.
@@ -52,14 +56,14 @@ class Series(PlottableResult):
     def __call__(self, times: Any, order: int | None = None) -> Array:
         rows = np.array(list(self.coefficients.values()))[:, : (self.order if order is None else order) + 1]
         with np.errstate(all="ignore"):
-            return polyval(np.asarray(times) - self.model.time.start, rows.T)
+            return polyval((np.asarray(times) - self.model.time.start) ** self.model.order, rows.T)
 
     def pade(self, times: Array) -> Array:
         """The ratio of polynomials with the same series, its degrees as nearly equal as can be."""
         below, unit = self.order // 2, (self.valid_until - self.model.time.start) or 1.0
-        above, x, curves = self.order - below, (times - self.model.time.start) / unit, []
+        above, x, curves = self.order - below, ((times - self.model.time.start) / unit) ** self.model.order, []
         for row in self.coefficients.values():
-            c = row * unit ** np.arange(self.order + 1.0)
+            c = row * unit ** (self.model.order * np.arange(self.order + 1.0))
             matrix = np.array([c[k - below : k][::-1] for k in range(above + 1, self.order + 1)]).reshape(below, below)
             denominator = np.append(1.0, np.linalg.lstsq(matrix, -c[above + 1 :], rcond=1e-15)[0])
             with np.errstate(all="ignore"):
@@ -68,6 +72,8 @@ class Series(PlottableResult):
 
     @cached_property
     def multistage(self) -> Stages:
+        # A restart would forget the past.
+        check_memory(self.model, Memory.NONE, "The multistage series")
         return multistage(self.model, self.order, self.tolerance, self._first_event)
 
     @property
@@ -90,13 +96,14 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
     most = MAX_SYMBOLIC_ORDER if symbolic else MAX_ORDER
     if not 1 <= order <= most or not 1e-9 <= tolerance < 1:
         raise InputError.of(Code.OPTION, f"The order must be from 1 to {most}, and the tolerance from 1e-9 to below 1.")
+    _check_no_time(model)
     system, span = model.system, model.time
     roots, kinks = smooth_near(model, span.start, model.initial_state, span.end)
     tape = Tape(system.states, roots)
     rows = _finite(
-        as_rows(expander(tape, model.values())(span.start, model.initial_state, order), range(len(roots)), order + 1)
+        as_rows(expander(tape, model.values(), model.order)(span.start, model.initial_state, order), range(len(roots)), order + 1)
     )
-    trajectory = Trajectory(model)
+    trajectory = trajectory_of(model)
     events = [
         (max(span.start, math.nextafter(t, -math.inf)), "an event fires and the model")
         for t, _ in trajectory.firings[:1]
@@ -108,7 +115,8 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
         helper = next(
             x for x in ("g", "q", "z", "aux") if not any(k.startswith(f"{x}_") for k in model.spec.namespace.kinds)
         )
-        expand(tape, formulas := Formulas(tape, model.compartments, helper, span.start), order)
+        alpha = model.spec.order.expr if model.spec.order and model.remembers else ONE
+        expand(tape, formulas := Formulas(tape, model.compartments, helper, span.start, alpha), order)
     return Series(
         model,
         order,
@@ -122,14 +130,22 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
 
 
 def coefficient(model: Model, expr: Expr, power: float) -> float:
-    """That of t^power in the series of any expression of compartments."""
+    """That of t^power, or of t^(α power), in the series of any expression of compartments."""
     if power != int(power) or not 0 <= power <= MAX_ORDER:
         raise InputError.of(Code.OPTION, f"The power in series(X, k) must be a whole number from 0 to {MAX_ORDER}.")
+    check_memory(model, Memory.ORDER, "series(X, k)")
+    _check_no_time(model)
+    model = model.at_rest
     span, states = model.time, model.system.states
     roots, _ = smooth_near(model, span.start, model.initial_state, span.end)
     tape = Tape(states, roots, on_this_side([expr], states, model.values())[0])
-    table = expander(tape, model.values())(span.start, model.initial_state, int(power) + 1)
+    table = expander(tape, model.values(), model.order)(span.start, model.initial_state, int(power) + 1)
     return float(_finite(as_rows(table, tape.watched, int(power) + 1))[0, -1])
+
+
+def _check_no_time(model: Model) -> None:
+    if model.system.depends_on_time:
+        check_memory(model, Memory.NONE, "With rates that change with time, the series")
 
 
 def _finite(rows: Array) -> Array:
@@ -159,7 +175,7 @@ def _valid_until(trajectory: Trajectory, rows: Array, tolerance: float, end: flo
     )
     for _ in range(3):
         with np.errstate(all="ignore"):
-            bad = np.flatnonzero(~(_error(trajectory, polyval(times - start, rows.T), times) <= tolerance))
+            bad = np.flatnonzero(~(_error(trajectory, polyval((times - start) ** trajectory.model.order, rows.T), times) <= tolerance))
         if not bad.size:
             return end
         valid = float(times[max(bad[0] - 1, 0)])

@@ -23,6 +23,7 @@ from compartment.theory.stability.boundedness import find_bounds, invariant_regi
 from compartment.theory.stability.global_stability import CASTILLO_CHAVEZ, COMPARISON, global_stability
 from compartment.theory.stability.local_stability import Factor, characteristic_factors, gershgorin, local_stability
 from compartment.theory.stability.positivity import keeps_limit, stays_positive
+from compartment.theory.stability.with_memory import endemic_checks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +49,12 @@ def stability(model: Model) -> Stability:
     found = equilibria(model)
     steady, factors = SteadySystem(model), list[Factor]()
     result, reason = _reproduction(model)
+    if model.remembers:
+        why = "Its proof is for ordinary differential equations, and this model has "
+        why += "delays." if model.spec.delays else "a fractional order."
+        unproved = [Check(title, Verdict.UNDECIDED, why) for title in ("positivity", "invariant region", CASTILLO_CHAVEZ, COMPARISON)]
+        local = [_local(steady, result, reason), *(() if model.varies_in_time else endemic_checks(found))]
+        return Stability(model, (*unproved[:2], local[0], *unproved[2:], *local[1:]), (), found.problems)
     signs = Signs(model, _formulas(result) if result else None)
     edges = [keeps_limit(signs, limit) for limit in model.region]
     # A region that solutions may leave is no help in a proof.

@@ -1,0 +1,41 @@
+"""What delays and a fractional order change about R0.
+
+R0 is that of the model at rest, survival factors included. It is the threshold of the model with delays if no earlier
+value lowers an infected compartment (Zhao 2017, Journal of Dynamics and Differential Equations 29, 67-82).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from compartment.expression.numeric import Array
+from compartment.expression.tree import name, walk
+from compartment.model.model import Model
+from compartment.problems import Code, NoAnswerError, Problem
+from compartment.theory.equilibria.spectrum import Characteristic, lagged_slopes
+from compartment.theory.r0.next_generation import NextGeneration
+
+
+def delay_caveats(model: Model, state: Array, matrices: NextGeneration) -> Iterator[Problem]:
+    """Raises NoAnswerError where the matrices at rest do not count the cases."""
+    names, system = matrices.compartments, model.delayed.system
+    slopes = lagged_slopes(model, state, list(map(name, names))).values()
+    for lowered in dict.fromkeys(names[row] for matrix in slopes for row in np.nonzero(matrix < 0)[0]):
+        losses = walk([flow.flux for flow in system.flows if lowered in flow.sources])
+        if any(system.past[x][0].value not in model.infected for x in losses if x in system.past):
+            message = f"R0 is not given: those who were infected a fixed time ago leave {lowered}, and V holds only rates."
+            raise NoAnswerError.of(Code.NOT_COVERED, message, "A chain of stages, with stages:, comes close to a fixed period.")
+        message = f"An earlier value lowers {lowered}, so R0 < 1 may not make the disease-free state stable."
+        yield Problem(Code.R0_CAVEAT, message, "compart stability gives its characteristic roots.")
+
+
+def growth_rate(model: Model, state: Array, matrices: NextGeneration) -> float:
+    """With delays, the rightmost root. Of order α, E_α(λ t^α) grows at the rate λ^(1/α), and decays at no fixed rate."""
+    if model.spec.delays:
+        lagged = lagged_slopes(model, state, list(map(name, matrices.compartments)))
+        return float(Characteristic.of(matrices.F - matrices.V, lagged).roots().real.max())
+    rate = matrices.growth_rate
+    return rate ** (1 / model.order) if rate >= 0 else math.nan
