@@ -89,7 +89,9 @@ class Meaning:
         forces = self.document.own.get("forces", "").split()
         moving = {*self.compartments, *self.evented}
         waiting = {
-            key: set(names_in(x)) for key, x in self.rules.items() if key not in forces and all(node.op not in ("time", "delay") for node in walk([x]))
+            key: set(names_in(x))
+            for key, x in self.rules.items()
+            if key not in forces and all(node.op not in ("time", "delay") for node in walk([x]))
         }
         varying = set(self.rules)
         while fixed := [key for key, used in waiting.items() if key in varying and used.isdisjoint(moving | varying)]:

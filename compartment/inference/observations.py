@@ -200,6 +200,8 @@ def _what_was_read(
     every, labels = np.unique(np.concatenate(list(times.values()))), _labels_with_values(found, times)
     stated = min(filter(None, (observed.interval for observed in plan.observations.values())), default=None)
     gaps, moments = reporting_gaps(every) if len(every) > 1 else None, next(iter(found.values())).moments
+    # The interval of a running total only spaces its forecast.
+    stated = None if stated and gaps and stated > 1.15 * gaps.usual else stated
     return TableRead(
         file=file,
         sheet=grid.sheet,

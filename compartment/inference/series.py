@@ -66,6 +66,7 @@ def on_model_time(
             problems.add(Code.FIT_CAVEAT, message, "If it is one, write cumulative: true under observe.")
         start = earliest if np.isfinite(earliest) or len(times) > 1 else model.time.origin
         begins = times - (observed.interval or widths_of(key, times, kept, start, problems))
+        _question_the_intervals(key, observed.interval, times, reports, problems)
     elif kept.sum() > 3 and _only_rises(model, whole.expr) and _mostly_rises(values[kept]):
         # King, Domenech de Cellès, Magpantay and Rohani (2015).
         message = f"{key} is a running total, in which each row repeats the errors of the earlier ones."
@@ -81,11 +82,33 @@ def on_model_time(
     if whole.noise == "lognormal" and (empty := kept & (values <= 0)).any():
         message = f"{key} is {values[empty][0]:g} here, and lognormal noise is for values above zero."
         hint = "For counts, write noise: negative_binomial. Leave a cell empty if it was below the limit of detection."
+        if observed.absent_is_zero:
+            label = reports.moments.labels[int(np.argmax(empty))]
+            message = f"{key} is 0 at {label.text}, and lognormal noise is for values above zero."
+            hint = f"A date with no row is 0 too, by absent: zero. {hint}"
         raise InputError.of(Code.TABLE, message, hint, cells[int(np.argmax(empty))].position)
     if not (observed.is_cumulative or observed.absent_is_zero or observed.count):
         _question_the_absent(whole, observed.interval, problems)
     placed = replace(whole, times=np.maximum(times, earliest), begins=np.maximum(begins, earliest), values=values)
     return placed.only(np.flatnonzero(kept))
+
+
+def _question_the_intervals(
+    key: str, interval: float | None, times: Array, reports: Reports, problems: Problems
+) -> None:
+    moments = reports.moments
+    if interval and len(times) > 2 and (usual := reporting_gaps(times).usual) < 0.8 * interval:
+        message = (
+            f"The rows of {key} are {usual:g} apart, and each is taken to count the last {interval:g}, so they overlap."
+        )
+        hint = "That is right for moving sums alone. If each row counts what is new since the last, leave out interval."
+        problems.add(Code.FIT_CAVEAT, message, hint)
+    if not moments.period and re.search(
+        r"\b(week|month|period) ?(start|begin|commenc|of$)", heading_key(moments.heading)
+    ):
+        message = f"Each date is taken as the end of its interval, though the column is headed {moments.heading}."
+        hint = "So every date in the answer is early by nearly one interval. Give the last days, or weeks as 2020-W14."
+        problems.add(Code.FIT_CAVEAT, message, hint, moments.labels[0].position)
 
 
 def _check_values(series: Series, cells: Sequence[Cell], problems: Problems) -> None:

@@ -143,7 +143,7 @@ class Stops:
 
 def stops_for_runs(signals: Sequence[Expr], values: Values, start: float, end: float) -> Array:
     """The start, each switch and the end. Where values are arrays that move a switch, a row for each run."""
-    moved = dependents(signals, [leaf for leaf, value in values.items() if np.ndim(value)])
+    moved = dependents(signals, [leaf for leaf, value in values.items() if np.ndim(value) and leaf is not TIME])
     shared = [start, *switch_times([s for s in signals if s not in moved], values, start, end), end]
     columns: list[Array] = []
     for signal in (signal for signal in signals if signal in moved):

@@ -13,7 +13,7 @@ from compartment.spec.formula import Formula
 from compartment.spec.namespace import Kind, Namespace
 from compartment.spec.node_shapes import as_scalar
 from compartment.spec.records import Parameter
-from compartment.spec.yaml_tree import Table
+from compartment.spec.yaml_tree import Node, Table
 
 ORDER = "order"
 
@@ -27,7 +27,10 @@ def with_the_order_named(tree: Table) -> Table:
     if order.text in ("1", "1.0") or not isinstance(parameters, Table | None) or (parameters and parameters.get(ORDER)):
         return tree
     declared = Table((*(parameters.entries if parameters else ()), (key, order)), (parameters or key).position)
-    changes = {ORDER: (key, replace(order, text=ORDER)), "parameters": (replace(key, text="parameters"), declared)}
+    changes: dict[str, tuple[Scalar, Node]] = {
+        ORDER: (key, replace(order, text=ORDER)),
+        "parameters": (replace(key, text="parameters"), declared),
+    }
     return Table(tuple(({entry[0].text: entry for entry in tree.entries} | changes).values()), tree.position)
 
 
@@ -67,7 +70,7 @@ def check_memory(
             Code.BAD_VALUE, "A fractional order together with delays is not covered.", "Keep one.", order.position
         )
     if order and has_events:
-        message = "A fractional order together with events is not covered, since a jump in a model with memory has no one meaning."
+        message = "A fractional order together with events is not covered: with memory, a jump has no one meaning."
         problems.add(Code.BAD_VALUE, message, "For a rate that changes, write where(t < 30, a, b).", order.position)
     if history and not lags:
         where = next(iter(history.values())).position

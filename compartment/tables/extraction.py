@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,15 +12,16 @@ from compartment.problems import Code, InputError, Problems, listing
 from compartment.problems.source import Scalar
 from compartment.tables.across import lying_across, turned
 from compartment.tables.cadence import cadence_of, shown
-from compartment.tables.cells import NUMBER, Grid, number_in, plain_numbers
+from compartment.tables.cells import NUMBER, Grid, is_missing, is_number, number_in, plain_numbers
 from compartment.tables.layouts import Place, Wanted, place_of, warn_of_other_strata
 from compartment.tables.line_lists import CADENCES, counted, dates_of_cases
 from compartment.tables.reports import Reports
 from compartment.tables.selection import Condition, chosen_rows
 from compartment.tables.sums import summed
-from compartment.tables.time_labels import read_start
+from compartment.tables.time_labels import MOMENT, read_end, read_start
 from compartment.tables.time_series import TimeSeries
 from compartment.tables.timeline import TimeOptions, read_timeline
+from compartment.tables.weeks import period_in
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Extraction:
             raise InputError.of(Code.TABLE, "Some series have dates, and others times.", "Choose one with --time.")
         ends = [reports.moments.values[end] for reports in found.values() for end in (0, -1)]
         found = {key: self._with_absent(key, own, found[key], min(ends), max(ends)) for key, own in wanted.items()}
-        found = {key: self._within_span(key, reports) for key, reports in found.items()}
+        found = {key: self._within_span(key, reports, bool(wanted[key].count)) for key, reports in found.items()}
         return {key: self._never_falling(key, x) if wanted[key].is_cumulative else x for key, x in found.items()}
 
     def _table(self, grid: Grid, file: str, wanted: Sequence[Wanted]) -> TimeSeries:
@@ -86,7 +87,16 @@ class Extraction:
         own = wanted.heading or (wanted.name if len(named) == 1 and table.holds_dates(named[0]) else None)
         options = replace(self.options, column=own or self.options.column)
         cases = dates_of_cases(chosen_rows(table, place.conditions), options, self.problems)
-        self.steps.append(f"Counted {len(cases.values):,} rows by the {wanted.count} of their {cases.heading}.")
+        chosen = f" in which {listing(map(str, place.conditions))}" if place.conditions else " of the table"
+        self.steps.append(f"Counted {len(cases.values):,} rows{chosen} by the {wanted.count} of their {cases.heading}.")
+        if (
+            named
+            and not table.holds_dates(named[0])
+            and all(is_number(x) or is_missing(x) for x in table.cells(named[0]))
+        ):
+            message = f"The table has numbers under {wanted.name}, and they are not used: each row counts as one case."
+            hint = "If the table holds counts already, leave out count."
+            self.problems.add(Code.TABLE_CAVEAT, message, hint, table.header[named[0]].position)
         return counted(cases, wanted.count, options.order, self.problems)
 
     def _with_absent(self, key: str, wanted: Wanted, reports: Reports, first: Any, last: Any) -> Reports:
@@ -99,26 +109,32 @@ class Extraction:
         filled = reports.with_absent(cadence, first, last, wanted.is_cumulative)
         noun = reports.moments.period or ("date" if reports.moments.dated else "time")
         count = len(filled.values) - len(reports.values)
-        self.steps.append(f"{key} was taken to have no cases at {count} {noun}{'s' * (count != 1)} with no row.")
+        self.steps.append(
+            f"{key} was taken to have no cases at {count} {noun}{'s' * (count != 1)} with no row in the table."
+        )
         return filled
 
-    def _within_span(self, key: str, reports: Reports) -> Reports:
+    def _within_span(self, key: str, reports: Reports, is_counted: bool) -> Reports:
+        """A week or a month is kept only if it has ended by the last date, so that nothing later leaks in."""
         if not (self.first or self.last):
             return reports
         times = reports.moments.values
-        first, last = (
-            self._moment(x, reports) if x else y for x, y in ((self.first, times[0]), (self.last, times[-1]))
-        )
-        rows = [row for row, time in enumerate(times) if first <= time <= last]
+        ends = [end - MOMENT for end in reports.moments.ends()] if reports.moments.period else times
+        first = self._moment(self.first, reports, is_counted, read_start) if self.first else times[0]
+        last = self._moment(self.last, reports, is_counted, read_end) if self.last else ends[-1]
+        rows = [row for row, time in enumerate(times) if first <= time and ends[row] <= last]
         if np.isnan(reports.values[rows]).all():
-            message = f"{key} has no value from {shown(first)} to {shown(last)}."
+            message = f"{key} has no value from {shown(first)} to {self.last.text if self.last else shown(times[-1])}."
             hint = f"Its rows run from {reports.moments.labels[0].text} to {reports.moments.labels[-1].text}."
             raise InputError.of(Code.TABLE, message, hint, (self.first or self.last or reports.cells[0]).position)
         return reports.only(rows)
 
-    def _moment(self, bound: Scalar, reports: Reports) -> Any:
+    def _moment(self, bound: Scalar, reports: Reports, is_counted: bool, read: Callable[..., Any]) -> Any:
         if reports.moments.dated:
-            return read_start(bound, self.options.order, reports.moments.calendar, self.options.order_option)
+            # 2014-07 is a week only where the table itself is written in weeks.
+            period = period_in(bound.text)
+            calendar = None if is_counted and period and not period.is_week else reports.moments.calendar
+            return read(bound, self.options.order, calendar, self.options.order_option)
         if not NUMBER.fullmatch(bound.text):
             message = f"The table's times are numbers, and '{bound.text}' is not one."
             raise InputError.of(Code.OPTION, message, "", bound.position)

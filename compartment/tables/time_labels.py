@@ -25,6 +25,7 @@ _UNIT_WORDS = {
 }
 # The largest numbers that a count reaches before it starts again.
 _CYCLES = {"week": (53,), "month": (12,), "day": (31, 366)}
+MOMENT = timedelta(microseconds=1)
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,15 @@ def read_start(start: Scalar, order: str | None, calendar: str | None, option: s
     if week and (week.is_week or calendar):
         return first_day(week.year, week.number, calendar_of([week], [start], calendar, option, Problems()))
     return read_dates([start], None if order in CALENDARS else order, option)[0]
+
+
+def read_end(last: Scalar, order: str | None, calendar: str | None, option: str) -> datetime:
+    """The last moment of the day, week or month that ``read_start`` gives the first of."""
+    first, week = read_start(last, order, calendar, option), period_in(last.text)
+    if first.time() != datetime.min.time():
+        return first
+    period = "week" if week and (week.is_week or calendar) else "month" if is_month(last.text) else None
+    return (Moments("", [], [first], period).ends()[0] if period else first + timedelta(days=1)) - MOMENT
 
 
 def _are_weeks(periods: Sequence[Period], heading: str) -> bool:

@@ -18,17 +18,18 @@ FILES = {
 format_version: 1
 parameter_file: parameters.tsv
 problems:
-  - {sbml_files: [model.xml], condition_files: [conditions.tsv], observable_files: [observables.tsv], measurement_files: [data.tsv]}
+  - {sbml_files: [model.xml], condition_files: [conditions.tsv], observable_files: [observables.tsv],
+     measurement_files: [data.tsv]}
 """,
     "parameters.tsv": """\
 parameterId|parameterScale|lowerBound|upperBound|nominalValue|estimate|objectivePriorType|objectivePriorParameters
 k_fast|log10|0.01|10|0.5|1|parameterScaleNormal|0;1
-k|lin|0|2|0.1|1
+k_slow|lin|0|2|0.1|1
 scale|log10|0.1|10||1
 sd|log|0.01|5|0.2|1
 offset|lin|||3|0
 """,
-    "conditions.tsv": "conditionId|k|X\nslow||10\nfast|k_fast|20\nunused|1|1\n",
+    "conditions.tsv": "conditionId|k|X\nslow|k_slow|10\nfast|k_fast|20\nunused|1|1\n",
     "observables.tsv": """\
 observableId|observableFormula|noiseFormula|observableTransformation|noiseDistribution
 plain|observableParameter1_plain * X + offset|noiseParameter1_plain||normal
@@ -58,7 +59,7 @@ def test_conditions_replicates_placeholders_and_transformations():
     write()
     assert compart("import problem.yaml -o out/decay.yaml").exit_code == 0
     found = compart_json("fit out/decay.yaml")
-    fast, k, scale, sd = (found["estimates"][key] for key in ("k_fast", "k", "scale", "sd"))
+    fast, k, scale, sd = (found["estimates"][key] for key in ("k_fast", "k_slow", "scale", "sd"))
     slow_at, fast_at = (lambda t, x=x, rate=rate: x * np.exp(-rate * np.array(t)) for x, rate in ((10, k), (20, fast)))
     expected = stats.norm.logpdf([22.5, 17.9, 18.4], scale * slow_at([0, 3, 3]) + 3, 0.5).sum()
     expected += stats.norm.logpdf([10.2, 4.1], fast_at([2, 6]) + 3, sd).sum()
@@ -79,6 +80,7 @@ def test_conditions_replicates_placeholders_and_transformations():
         ({"problem": ("[model.xml]", "[model.xml, model.xml]")}, "several models"),
         ({"problem": ("data.tsv", "../../data.tsv")}, "lies outside"),
         ({"data": ("0|scale|0.5", "0|scale|0.5|fast")}, "Preequilibration is not supported"),
+        ({"parameters": ("offset|", "k|lin|||1|0\noffset|")}, "both by a condition and in the parameter table"),
         ({"data": ("6.5|4", "6.5|inf")}, "steady state"),
         ({"data": ("logged|slow", "logged|slw")}, "did you mean slow"),
         ({"data": ("2|1|sd", "2||sd")}, "observableParameter1_plain"),

@@ -23,7 +23,8 @@ events:
   - {at: [3, 9], every: 7, until: 40, set: {beta: beta/2, "X[age]": 0}}
   - {when: I > 100, once: true, at_start: false, set: {S: 0}, name: stop}
 definitions: {rain: {table: {0: 1, 5: 2}, period: 9, interpolation: step}}
-fit: {estimate: {beta: [0, 1]}, observe: {y: {model: new(inf), noise: lognormal, interval: 7, spread: n, where: {a: [b]}}}}
+fit: {estimate: {beta: [0, 1]},
+  observe: {y: {model: new(inf), noise: lognormal, interval: 7, spread: n, where: {a: [b]}}}}
 control: {vary: {n: [0, 1]}, minimize: I + n^2, at_end: I, subject_to: [I <= 5], infections: inf}
 claims: [{that: R0 == 2.1, tolerance: 5%}]
 scenarios: {low: {beta: 0.1}}

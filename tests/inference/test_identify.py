@@ -57,10 +57,12 @@ def slir(estimate, *observed):
 
 def host_vector(estimate, *observed):
     return build(
-        "S: 990, L: 5, I: 5, R: 0, Sv: 2000, Lv: 5, Iv: 5", "bh: 0.5, bv: 0.4, mh: 0.01, mv: 0.1, ah: 0.3, av: 0.15, gh: 0.2, lv: 0.1",
+        "S: 990, L: 5, I: 5, R: 0, Sv: 2000, Lv: 5, Iv: 5",
+        "bh: 0.5, bv: 0.4, mh: 0.01, mv: 0.1, ah: 0.3, av: 0.15, gh: 0.2, lv: 0.1",
         "-> S: mh*N", "N ->: mh", "S -> L: bv*Iv/N", "L -> I: {rate: ah, name: onset}", "I -> R: gh",
         "-> Sv: mv*M", "M ->: mv", "Sv -> Lv: bh*I/N", "Lv -> Iv: {rate: av, name: vectors}",
-        populations="{N: [S, L, I, R], M: [Sv, Lv, Iv]}", fit=fit_of(f"S, L, I, R, Sv, Lv, Iv, bh, bv, mh, mv{estimate}", *observed),
+        populations="{N: [S, L, I, R], M: [Sv, Lv, Iv]}",
+        fit=fit_of(f"S, L, I, R, Sv, Lv, Iv, bh, bv, mh, mv{estimate}", *observed),
     )  # fmt: skip
 
 
@@ -187,8 +189,10 @@ def test_the_rank_is_the_numerical_one_on_random_models(seed):
         return mpmath.matrix(found)
 
     with mpmath.workdps(400):
-        base = [mpmath.mpf(x) * (1 + rng.random() * (key in test.names)) + rng.random() * (key in test.names)
-                for key, x in [*zip(model.compartments, model.initial_state, strict=True), *model.parameters.items()]]  # fmt: skip
+        base = [
+            mpmath.mpf(x) * (1 + rng.random() * (key in test.names)) + rng.random() * (key in test.names)
+            for key, x in [*zip(model.compartments, model.initial_state, strict=True), *model.parameters.items()]
+        ]
         step, unmoved = mpmath.mpf(10) ** -180, curve(base)
         moved = [[x + step * (s.name == key) for x, s in zip(base, symbols, strict=True)] for key in test.names]
         singular = mpmath.svd_r(mpmath.matrix([list((curve(x) - unmoved) / step) for x in moved]), compute_uv=False)

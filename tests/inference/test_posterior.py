@@ -93,8 +93,11 @@ def test_a_curved_posterior():
     model = level(prior, "spread: 0.2", "b - a^2", "a, b", f", b: {{value: 1, {prior}}}")
     found, grid = cm.posterior(model, table(0)), np.linspace(-4, 4, 4001)
     weights = stats.norm.pdf(grid) * stats.norm.pdf(grid**2, 0, np.sqrt(1.04))
+    mean = np.average(grid**2, weights=weights) / 1.04
     assert_within_error(found.summary["a"], 0, np.sqrt(np.average(grid**2, weights=weights)))
-    assert_within_error(found.summary["b"], np.average(grid**2, weights=weights) / 1.04, found.summary["b"].sd)
+    assert_within_error(
+        found.summary["b"], mean, np.sqrt(0.04 / 1.04 + np.average((grid**2 / 1.04 - mean) ** 2, weights=weights))
+    )
 
 
 @pytest.mark.parametrize(
@@ -149,7 +152,9 @@ def test_from_the_command_to_cases_averted():
     local = compart_json("sensitivity school.yaml --posterior fit/posterior.nc")
     assert local["intervals"]["gamma"] == pytest.approx([-1, -1])
     ranks = compart_json("sensitivity school.yaml --posterior fit/posterior.nc --method prcc")["indices"]
-    assert ranks["beta"] > 0.9 and ranks["gamma"] < -0.9
+    inverse = np.linalg.inv(stats.spearmanr(np.column_stack([beta, gamma, beta / gamma])).statistic)
+    partial = -inverse[2, :2] / np.sqrt(inverse[2, 2] * inverse.diagonal()[:2])
+    assert [ranks["beta"], ranks["gamma"]] == pytest.approx(partial, abs=0.02)
     assert "independently" in compart("sensitivity school.yaml --posterior fit/posterior.nc --method sobol").output
     assert "no value of this spec" in compart("run sir --posterior fit/posterior.nc").output
 

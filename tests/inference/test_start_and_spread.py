@@ -131,8 +131,10 @@ def test_the_estimates_of_althaus_2014(country, R0, start):
 )
 def test_each_surveillance_table_fits_unedited(file, keys, how, total):
     model = build(
-        "E: 0, I: seed", "beta: 0.3, k: 0.01, seed: 1", "-> E: beta*exp(-k*t)*I", "E -> I: {rate: 0.2, name: onset}", "I ->: 0.17",
-        fit=f"{{estimate: {{beta: [0.05, 5], k: [1e-4, 0.2], seed: [1e-6, 1e3]}}, observe: {{cases: {{model: new(onset), noise: negative_binomial, {keys}}}}}}}",
+        "E: 0, I: seed", "beta: 0.3, k: 0.01, seed: 1", "-> E: beta*exp(-k*t)*I",
+        "E -> I: {rate: 0.2, name: onset}", "I ->: 0.17",
+        fit="{estimate: {beta: [0.05, 5], k: [1e-4, 0.2], seed: [1e-6, 1e3]}, "
+        f"observe: {{cases: {{model: new(onset), noise: negative_binomial, {keys}}}}}}}",
     )  # fmt: skip
     found = cm.fit(model, SURVEILLANCE / f"{file}.csv", starts=4, **how)
     series = found.series["cases"]

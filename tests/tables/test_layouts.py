@@ -271,7 +271,8 @@ def test_rows_of_no_stratum_are_counted_in_a_warning():
 )
 def test_keys_that_would_be_idle_are_refused(observe, words):
     (problem,) = errors(
-        f"compartments: {{X: 1}}\nparameters: {{k: 1}}\nflows: ['X ->': {{rate: k, name: onset}}]\nfit: {{estimate: [k], observe: {{{observe}}}}}"
+        f"compartments: {{X: 1}}\nparameters: {{k: 1}}\nflows: ['X ->': {{rate: k, name: onset}}]\n"
+        f"fit: {{estimate: [k], observe: {{{observe}}}}}"
     )
     assert words in str(problem)
 
@@ -291,3 +292,28 @@ def test_the_command_line_and_a_data_frame_choose_rows_alike():
     found = cm.fit(cm.load("boarding_school"), frame, where={"school": {"not": "C"}}, sum=True, last=4, starts=2)
     assert found.series["in_bed"].data.tolist() == [6, 16, 52, 152] and "W217" not in codes(found.problems)
     assert "--first and --last" in compart("fit boarding_school two.csv --where day<=3").output
+
+
+EVERY_DAY = "date\n" + "".join(f"{date(2014, 5, 5) + timedelta(days)}\n" for days in range(210))
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "weeks"),
+    [("2014-07", "2014-08", 8), ("2014-07-07", "Aug 2014", 8), ("2014-W28", "2014-W29", 2),
+     ("2014-07-07", "2014-07-20", 2), ("2014-07-07", "2014-07-19", 1)],
+)  # fmt: skip
+def test_the_last_date_ends_its_month_or_week_and_lets_no_later_case_in(first, last, weeks):
+    found, _ = read(EVERY_DAY, model_of(f"cases: {{{NEW}, count: week}}"), first=first, last=last)
+    assert found["cases"][1] == [7] * weeks
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys", "words"),
+    [("date", ", interval: 7", "they overlap"), ("date", ", count: day", "each row counts as one case"),
+     ("week_starting", "", "headed week_starting")],
+)  # fmt: skip
+def test_a_reading_that_the_table_contradicts_is_questioned(heading, keys, words):
+    _, problems = read(
+        f"{heading},cases\n" + rows("", [3, 0, 7, 5]), model_of(f"cases: {{{NEW}{keys}}}"), start="2020-03-01"
+    )
+    assert words in " ".join(problem.message for problem in problems)

@@ -68,6 +68,8 @@ def _set_at_the_start(model: Any, key: str, cell: Scalar, problem: PetabProblem)
         # It may be a parameter of the observables alone.
         _new_parameter(model, key)
     _check_settable(model, cell, key)
+    if key in problem.parameters and cell.text != key:
+        raise InputError(unsupported(f"To set {key} both by a condition and in the parameter table", cell.position))
     if cell.text != key:
         model.removeInitialAssignment(key)
         assignment = model.createInitialAssignment()

@@ -164,6 +164,10 @@ def _changes(model: Model, chosen: Sequence[str] | None, problems: Problems) -> 
             problems.add(Code.FIT_CAVEAT, f"{message} It is left out.", hint)
         elif changes and title != BASELINE:
             found[title] = changes
+            starts = resolved(model.settings, changes)
+            if sizes := changes.keys() & set(names_in(*(starts[c] for c in model.compartments))):
+                message = f"The scenario {title} changes {listing(sorted(sizes))} in the rates only, from today on."
+                problems.add(Code.FIT_CAVEAT, message, "The initial values use it too, and they lie in the past.")
     if len(found) > _MAX_SCENARIOS:
         raise InputError.of(Code.TOO_LARGE, f"A forecast has at most {_MAX_SCENARIOS} scenarios.", "Name some.")
     return found

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import DAILY, AutoDateLocator, ConciseDateFormatter
 
 from compartment.inference.series import Series
 from compartment.model.model import Model
@@ -22,5 +22,7 @@ def label_times(panel: Axes, model: Model, zero: datetime | None) -> None:
         panel.set_xlabel(time_label(model))
         return
     locator = AutoDateLocator(minticks=3, maxticks=7)
+    # Other steps put the 29th or the 31st beside the 1st.
+    locator.intervald[DAILY] = [1, 7, 14]
     panel.xaxis.set_major_locator(locator)
     panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -112,7 +112,7 @@ def _Rt(result: Forecast) -> Iterator[Block]:
 
 def _scenarios(result: Forecast) -> Iterator[Block]:
     yield Text(
-        "Each scenario takes effect after the last observation. These are medians without the noise, with 95 % intervals."
+        "Each scenario takes effect after the last observation. These are medians without noise, with 95 % intervals."
     )
     for key, series in list(result.question.ahead.items())[:_MAX_SERIES]:
         rows: list[list[Cell]] = []

@@ -10,7 +10,7 @@ from compartment.expression.printing import separated
 from compartment.expression.tree import name
 from compartment.inference.structure.identifiability import Identifiability
 from compartment.problems import listing
-from compartment.render.blocks import Block, Cell, Table, Text, names
+from compartment.render.blocks import Block, Cell, Inline, Table, Text, names
 from compartment.render.model.model_text import title
 
 _SAME = ". That gives the same curves, so say which is the larger by their ranges."
@@ -37,7 +37,8 @@ def describe(result: Identifiability) -> Iterator[Block]:
             continue
         lacking = len(group.among) - group.count - len(formulas)
         more = f"{lacking} {'more' if formulas else 'combination' + 's' * (lacking > 1)} with no short formula"
-        known = separated([*formulas, *[more] * bool(lacking)])
+        parts: list[Inline] = [*formulas, *[more] * bool(lacking)]
+        known = separated(parts)
         yield Text("Of ", *names(group.among), ", only this can be told: ", *known, ".")
         if group.count == 1:
             yield Text("To settle it, fix any one of them from another source.")

@@ -23,10 +23,11 @@ def what_was_read(model: Model, read: TableRead, zero: datetime | None) -> Itera
     step = duration(f"{count:.4g}", unit)
     spacing = (f", every {step}" if read.even else f", unevenly, most often every {step}") * bool(read.interval)
     noun = read.period or ("date" if zero else "time")
-    absent = f"{read.absent or 'no'} {noun}{'s' * (read.absent != 1)} absent"
+    # Among uneven rows, none can be said to be absent.
+    absent = f", {read.absent or 'no'} {noun}{'s' * (read.absent != 1)} absent" * read.even
     origin = f" Time {span.origin:g} is {shown(zero)}." if zero else ""
     column = f"column {read.time_column or 'with no heading'}{kind}"
-    yield Text(f"Read {source}: {column}, {read.first} to {read.last}{spacing}, {absent}.{origin}")
+    yield Text(f"Read {source}: {column}, {read.first} to {read.last}{spacing}{absent}.{origin}")
     if read.steps:
         yield Text(" ".join(read.steps[:8]) + " And so for the other series." * (len(read.steps) > 8))
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from compartment.expression.algebra import add, divide, substitute
 from compartment.expression.tree import name
 from compartment.render.blocks import Block, Formulas, Text, ddt
-from compartment.render.model.model_text import title
+from compartment.render.model.model_text import derivative, memory, title
 from compartment.theory.equations.printed import Equations
 
 
@@ -17,7 +17,7 @@ def describe(equations: Equations) -> Iterator[Block]:
     if equations.in_fractions:
         yield from _in_fractions(equations)
         return
-    yield Formulas([(ddt(text), expr) for text, expr in equations.compartments.items()])
+    yield Formulas([(derivative(equations.model, text), expr) for text, expr in equations.compartments.items()])
     meanings = [(name(text), definition.value.expr) for text, definition in spec.definitions.items()]
     meanings += [(name(text), add(*map(name, members))) for text, members in spec.populations.items()]
     if meanings:
@@ -27,7 +27,8 @@ def describe(equations: Equations) -> Iterator[Block]:
         yield Text(f"These hold between the events: {'; '.join(dict.fromkeys(map(str, events)))}.")
     if equations.totals:
         yield Text("The population totals obey")
-        yield Formulas([(ddt(text), expr) for text, expr in equations.totals.items()])
+        yield Formulas([(derivative(equations.model, text), expr) for text, expr in equations.totals.items()])
+    yield from memory(equations.model)
 
 
 def _in_fractions(equations: Equations) -> Iterator[Block]:

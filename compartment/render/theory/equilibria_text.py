@@ -34,7 +34,9 @@ def body(result: Equilibria) -> Iterator[Block]:
         rows: list[list[Cell]] = [["Stability", *(e.stability for e in shown)]]
         rows += [[name(c), *(e.state[c] for e in shown)] for c in result.model.compartments[:_MAX_ROWS]]
         for place in range(min(max(len(e.eigenvalues) for e in shown), _MAX_ROWS)):
-            cells = (_complex(e.eigenvalues[place]) if place < e.eigenvalues.size else "none" * (not place) for e in shown)
+            cells = (
+                _complex(e.eigenvalues[place]) if place < e.eigenvalues.size else "none" * (not place) for e in shown
+            )
             rows.append([("Rightmost roots" if result.model.spec.delays else "Eigenvalues") * (not place), *cells])
         yield Table(["", *(e.kind.capitalize() + " (continuum)" * e.continuum for e in shown)], rows)
     for place, equilibrium in enumerate(result, start=1):

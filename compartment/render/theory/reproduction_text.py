@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -64,8 +63,9 @@ def derivation(result: ReproductionNumber) -> Iterator[Block]:
     yield from conventions(result)
     yield from routes(result)
     yield from types(result)
-    yield Heading("Assumptions of van den Driessche and Watmough (2002)")
-    yield from check_table(result.assumptions)
+    if result.assumptions:
+        yield Heading("Assumptions of van den Driessche and Watmough (2002)")
+        yield from check_table(result.assumptions)
 
 
 def matrices(result: ReproductionNumber, in_full: bool = True) -> Iterator[Block]:

@@ -39,8 +39,7 @@ def coefficients(result: Series) -> Iterator[Block]:
     for first in range(0, min(len(model.compartments), _MAX_SHOWN), _PER_TABLE):
         shown = model.compartments[first : first + _PER_TABLE]
         rows: list[tuple[Cell, ...]] = [
-            (_power(model, k), *(float(result.coefficients[c][k]) for c in shown))
-            for k in range(result.order + 1)
+            (_power(model, k), *(float(result.coefficients[c][k]) for c in shown)) for k in range(result.order + 1)
         ]
         yield Table(["Coefficient of", *map(name, shown)], rows)
 

@@ -1,1 +1,1 @@
-"""Solvers for models that remember their past: those with delays, and those of fractional order. Start at ``driver``."""
+"""Solvers for models that remember their past: those with delays or of fractional order. Start at ``driver``."""

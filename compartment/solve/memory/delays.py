@@ -78,8 +78,8 @@ class DelayKernel(PieceKernel):
         size = reduce(lambda a, b: a.apply("max", b), sizes)
         work[self.trace] = (size > 0).choose(size, 1.0) * _TRACE
         code.counts[self.stop], code.counts[self.queued], code.counts[self.fired] = first_stop, 0, 0
-        for place, rule in enumerate(self.rules):
-            work[self.held + place] = float(not rule.at_start)
+        for number, rule in enumerate(self.rules):
+            work[self.held + number] = float(not rule.at_start)
         with code.loop(0, self.count) as place:
             work[place + self.highest] = 0.0
         self.begin_piece(code, code.number(0), code.number(1), self.state)

@@ -148,10 +148,10 @@ class FractionalKernel(PieceKernel):
         code.assign(slopes, list(entries.values()), self.slots)
         with code.loop(0, count**2) as cell:
             work[cell + matrix] = 0.0
-        for place, cell in enumerate(entries):
+        for number, entry in enumerate(entries):
             # An infinite slope, as that of a root at zero, is no guide.
-            slope = work[slopes + place]
-            work[matrix + cell] = (slope.apply("abs") < math.inf).choose(slope * local * -1.0, 0.0)
+            slope = work[slopes + number]
+            work[matrix + entry] = (slope.apply("abs") < math.inf).choose(slope * local * -1.0, 0.0)
         with code.loop(0, count) as place:
             work[place * (count + 1) + matrix] += 1.0
         _factorise(code, matrix, count)

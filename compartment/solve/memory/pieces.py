@@ -172,8 +172,8 @@ class PieceKernel(ABC):
         with code.loop(0, runs) as run:
             with code.loop(0, given) as place:
                 work[place] = inputs[run * given + place]
-            for place, leaf in enumerate(self.states):
-                work[self.state + place] = work[self.slots[initial(leaf)]]
+            for leaf in self.states:
+                work[self.slots[leaf]] = work[self.slots[initial(leaf)]]
             for slot in (self.last, *range(self.cursors, self.cursors + 1 + len(self.lags))):
                 counts[slot] = 0
             work[self.status], counts[self.room] = Status.ENDED, room
@@ -185,10 +185,10 @@ class PieceKernel(ABC):
                 self._lowest(code),
             )
             with code.when(work[self.status].equals(Status.ENDED)):
-                for place, (search, height, time) in enumerate(peaks):
+                for number, (search, height, time) in enumerate(peaks):
                     code.call(search)
-                    results[row + (3 + 2 * place)] = work[height]
-                    results[row + (4 + 2 * place)] = work[time] + work[self.slots[START]]
+                    results[row + (3 + 2 * number)] = work[height]
+                    results[row + (4 + 2 * number)] = work[time] + work[self.slots[START]]
                 with code.loop(0, outputs) as output:
                     self.read_at(code, (times[run * times_apart + output] - work[self.slots[START]]).apply("max", 0.0))
                     code.assign(scratch, recorded, self.slots)

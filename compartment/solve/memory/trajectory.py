@@ -91,7 +91,9 @@ class MemoryTrajectory(Trajectory):
             )
         if status is Status.FULL:
             message = f"The run has taken {len(self.pieces):,} steps to reach t = {self.end:.6g}."
-            hint = "With delays the method is explicit, and so slow where rates are very fast or a condition keeps flipping."
+            hint = (
+                "With delays the method is explicit, and slow where rates are very fast or a condition keeps flipping."
+            )
             return Problem(Code.RUN_FAILED, message, f"{hint} --until shows the run before that time.")
         if status is Status.ENDED:
             message = f"Even in {len(self.pieces):,} steps, the fractional run has an error of {self.error:.1g}."

@@ -166,7 +166,7 @@ def disease_free_states(batch: Batch, guide: DiseaseFree | None) -> Solved:
 def fills_more(batch: Batch, guide: Model) -> Array:
     """The runs that start with someone where the guide has nobody. Its formulas for the start leave those out."""
     empty = [state for state, value in zip(guide.system.states, guide.initial_state, strict=True) if not value]
-    return (batch.rows(empty) > 0).any(axis=0)
+    return np.asarray((batch.rows(empty) > 0).any(axis=0))
 
 
 def _may_settle_elsewhere(batch: Batch, group: Group, start: Array, guide_start: Array, guide_state: Array) -> Array:

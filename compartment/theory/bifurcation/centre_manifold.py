@@ -23,10 +23,10 @@ from compartment.model.model import Model
 from compartment.theory.computer_algebra import Notation, blocks, size, solve_by_blocks, starred, tidy
 from compartment.theory.equilibria.classification import classify
 from compartment.theory.equilibria.smooth_pieces import Switches
-from compartment.theory.equilibria.spectrum import matignon_margins
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.r0.reproduction import ReproductionNumber
 from compartment.theory.smoothness import no_linearisation, one_sided_jacobian
+from compartment.theory.spectrum import matignon_margins
 
 _READABLE = 50
 _LETTERS = {

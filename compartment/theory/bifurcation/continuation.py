@@ -21,8 +21,8 @@ from compartment.expression.tree import Expr, name, number
 from compartment.solve.functions import VectorField
 from compartment.theory.equilibria.classification import BORDERLINE, Equilibrium, classify
 from compartment.theory.equilibria.smooth_pieces import Switches, signs
-from compartment.theory.equilibria.spectrum import Spectrum, spectrum
 from compartment.theory.equilibria.steady_system import SteadySystem
+from compartment.theory.spectrum import Spectrum, spectrum
 
 _MAX_POINTS = 3000
 _LONGEST, _SHORTEST = 0.15, 1e-7

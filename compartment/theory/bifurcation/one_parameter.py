@@ -140,7 +140,7 @@ def _problems(threshold: Threshold, feasible: list[float], endemic: EndemicBranc
             + (
                 "Stability is by the characteristic roots."
                 if threshold.model.spec.delays
-                else "Stability is by Matignon's condition. Past a Hopf point, solutions oscillate, but none is exactly periodic."
+                else "Stability is by Matignon's condition. No solution is exactly periodic."
             ),
         )
     if endemic.has_continuum:

@@ -17,9 +17,9 @@ from compartment.expression.tree import ZERO
 from compartment.model.model import Model
 from compartment.solve.conservation import conservation_laws
 from compartment.theory.equilibria.smooth_pieces import Piece, Switches
-from compartment.theory.equilibria.spectrum import Spectrum, spectrum
 from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.smoothness import no_linearisation, one_sided_jacobian
+from compartment.theory.spectrum import Spectrum, spectrum
 
 # An eigenvalue this close to the axis, against the largest, gets no verdict.
 BORDERLINE = 1e-11
@@ -107,7 +107,9 @@ def _on_an_edge(piece: Piece, point: Array, dimension: int) -> tuple[str, str]:
     steady = piece.steady
     if is_smooth and not steady.model.remembers and piece.attracts(point):
         state = steady.whole(point[: len(steady.states)])
-        stability = _by_margins(spectrum(steady.model, state, steady.states, piece.jacobian(point), piece.reduced), dimension)
+        stability = _by_margins(
+            spectrum(steady.model, state, steady.states, piece.jacobian(point), piece.reduced), dimension
+        )
         along = {"stable": "they return", "unstable": "some move away"}.get(stability, "linear terms do not decide")
         return stability, f"Nearby states reach that edge in a finite time, and along it {along}."
     return "undecided", "So eigenvalues do not tell its stability."

@@ -28,7 +28,7 @@ NO_HIDDEN_TOTAL = Need(
     lambda model: not (model.spec.delays and SteadySystem(model).hides_a_total),
     Code.NOT_COVERED,
     "A delayed flow gives back just what another took, so the equilibria depend on the history. That is not covered.",
-    "With births and deaths, and a survival factor such as exp(-mu*tau), they do not. compart run shows where a run goes.",
+    "With deaths, and a survival factor such as exp(-mu*tau), they do not. compart run shows where a run goes.",
 )
 
 

@@ -116,7 +116,11 @@ class SteadySystem:
             return False
         states, lags = model.region.sample(50), list(dict.fromkeys(lag for _, lag in model.system.past.values()))
         values = model.values(states)
-        values |= {x: np.roll(values[now], 1 + lags.index(lag)) for x, (now, lag) in model.system.past.items() if now in self.states}
+        values |= {
+            x: np.roll(values[now], 1 + lags.index(lag))
+            for x, (now, lag) in model.system.past.items()
+            if now in self.states
+        }
         rates = np.nan_to_num(evaluate([model.system.derivatives[place] for place in self.places], values))
         gross = np.abs(weights) @ np.abs(rates)
         return bool((np.abs(weights @ rates) > 1e-7 * (gross + np.median(gross))).any())

@@ -15,8 +15,8 @@ from compartment.expression.numeric import Array
 from compartment.expression.tree import name, walk
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem
-from compartment.theory.equilibria.spectrum import Characteristic, lagged_slopes
 from compartment.theory.r0.next_generation import NextGeneration
+from compartment.theory.spectrum import Characteristic, lagged_slopes
 
 
 def delay_caveats(model: Model, state: Array, matrices: NextGeneration) -> Iterator[Problem]:
@@ -26,8 +26,10 @@ def delay_caveats(model: Model, state: Array, matrices: NextGeneration) -> Itera
     for lowered in dict.fromkeys(names[row] for matrix in slopes for row in np.nonzero(matrix < 0)[0]):
         losses = walk([flow.flux for flow in system.flows if lowered in flow.sources])
         if any(system.past[x][0].value not in model.infected for x in losses if x in system.past):
-            message = f"R0 is not given: those who were infected a fixed time ago leave {lowered}, and V holds only rates."
-            raise NoAnswerError.of(Code.NOT_COVERED, message, "A chain of stages, with stages:, comes close to a fixed period.")
+            message = f"R0 is not given: those infected a fixed time ago leave {lowered}, and V holds rates."
+            raise NoAnswerError.of(
+                Code.NOT_COVERED, message, "A chain of stages, with stages:, comes close to a fixed period."
+            )
         message = f"An earlier value lowers {lowered}, so R0 < 1 may not make the disease-free state stable."
         yield Problem(Code.R0_CAVEAT, message, "compart stability gives its characteristic roots.")
 

@@ -101,7 +101,11 @@ def series(model: Model, order: int, *, tolerance: float = 1e-4, symbolic: bool 
     roots, kinks = smooth_near(model, span.start, model.initial_state, span.end)
     tape = Tape(system.states, roots)
     rows = _finite(
-        as_rows(expander(tape, model.values(), model.order)(span.start, model.initial_state, order), range(len(roots)), order + 1)
+        as_rows(
+            expander(tape, model.values(), model.order)(span.start, model.initial_state, order),
+            range(len(roots)),
+            order + 1,
+        )
     )
     trajectory = trajectory_of(model)
     events = [
@@ -175,7 +179,9 @@ def _valid_until(trajectory: Trajectory, rows: Array, tolerance: float, end: flo
     )
     for _ in range(3):
         with np.errstate(all="ignore"):
-            bad = np.flatnonzero(~(_error(trajectory, polyval((times - start) ** trajectory.model.order, rows.T), times) <= tolerance))
+            bad = np.flatnonzero(
+                ~(_error(trajectory, polyval((times - start) ** trajectory.model.order, rows.T), times) <= tolerance)
+            )
         if not bad.size:
             return end
         valid = float(times[max(bad[0] - 1, 0)])

@@ -52,7 +52,10 @@ def stability(model: Model) -> Stability:
     if model.remembers:
         why = "Its proof is for ordinary differential equations, and this model has "
         why += "delays." if model.spec.delays else "a fractional order."
-        unproved = [Check(title, Verdict.UNDECIDED, why) for title in ("positivity", "invariant region", CASTILLO_CHAVEZ, COMPARISON)]
+        unproved = [
+            Check(title, Verdict.UNDECIDED, why)
+            for title in ("positivity", "invariant region", CASTILLO_CHAVEZ, COMPARISON)
+        ]
         local = [_local(steady, result, reason), *(() if model.varies_in_time else endemic_checks(found))]
         return Stability(model, (*unproved[:2], local[0], *unproved[2:], *local[1:]), (), found.problems)
     signs = Signs(model, _formulas(result) if result else None)

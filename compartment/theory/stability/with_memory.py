@@ -13,8 +13,8 @@ from compartment.theory.bifurcation.continuation import Follower
 from compartment.theory.checks import Check, Verdict
 from compartment.theory.equilibria.classification import Equilibrium
 from compartment.theory.equilibria.feasible import Equilibria
-from compartment.theory.equilibria.spectrum import Characteristic, lagged_slopes
 from compartment.theory.equilibria.steady_system import SteadySystem
+from compartment.theory.spectrum import Characteristic, lagged_slopes
 
 _VERDICTS = {"stable": Verdict.HOLDS, "unstable": Verdict.FAILS, "undecided": Verdict.UNDECIDED}
 # Delays are tried up to this many periods of the fastest oscillation that could grow.
@@ -30,7 +30,9 @@ def endemic_checks(found: Equilibria) -> Iterator[Check]:
         if found.model.spec.order and not equilibrium.not_smooth:
             reasons.append(_critical_order(equilibrium))
         witness = equilibrium.state if equilibrium.stability == "unstable" else None
-        yield Check(f"local stability of {label}", _VERDICTS[equilibrium.stability], " ".join(filter(None, reasons)), witness)
+        yield Check(
+            f"local stability of {label}", _VERDICTS[equilibrium.stability], " ".join(filter(None, reasons)), witness
+        )
 
 
 def _critical_order(equilibrium: Equilibrium) -> str:
@@ -57,4 +59,5 @@ def _as_it_varies(steady: SteadySystem, equilibrium: Equilibrium, parameter: str
     if not hopf:
         return f"{extent} no pair of roots crosses the imaginary axis."
     first = listing(f"{value:.7g}" for value in hopf[:3])
-    return f"{extent} a pair of roots crosses the imaginary axis (a Hopf point) at {parameter} = {first}{', and later again' * (len(hopf) > 3)}."
+    later = ", and later again" * (len(hopf) > 3)
+    return f"{extent} a pair of roots crosses the imaginary axis (a Hopf point) at {parameter} = {first}{later}."

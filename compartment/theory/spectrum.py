@@ -31,8 +31,10 @@ class Spectrum(NamedTuple):
     margins: Array
 
 
-def spectrum(model: Model, state: Array, states: Sequence[Expr], jacobian: Array, reduced: Callable[[Array], Array]) -> Spectrum:
-    """``jacobian`` is that of the model at rest, by ``states``. ``reduced`` takes a matrix into the conserved totals."""
+def spectrum(
+    model: Model, state: Array, states: Sequence[Expr], jacobian: Array, reduced: Callable[[Array], Array]
+) -> Spectrum:
+    """``jacobian`` is that of the model at rest, by ``states``. ``reduced`` removes the conserved totals."""
     if not np.isfinite(jacobian).all():
         roots = np.full(len(reduced(jacobian)), np.nan, dtype=complex)
     elif model.spec.delays:
@@ -97,7 +99,7 @@ class Characteristic:
             return np.full(size, np.nan, dtype=complex)
         if not self.lagged:
             return np.linalg.eigvals(self.present)
-        remembered = np.flatnonzero(sum(map(np.abs, self.lagged.values())).any(axis=0))  # type: ignore[union-attr]
+        remembered = np.flatnonzero(np.any(list(self.lagged.values()), axis=(0, 1)))
         needed = _FEWEST_NODES + math.ceil(0.7 * self.reach * max(self.lagged))
         nodes = min(needed, max(_FEWEST_NODES, _MAX_SIZE // len(remembered)))
         guesses = np.sort_complex(np.linalg.eigvals(self._generator(remembered, nodes)))[::-1]
