@@ -14,6 +14,8 @@ from compartment.version import __version__ as __version__
 if TYPE_CHECKING:
     from compartment.audit.verdicts import audit
     from compartment.control.optimum import control
+    from compartment.dynamics.bifurcation import bifurcation
+    from compartment.dynamics.cycles.periodic import cycles
     from compartment.exchange.export import export
     from compartment.exchange.papers.paper_import import import_paper
     from compartment.exchange.petab.petab_import import import_petab
@@ -38,7 +40,6 @@ if TYPE_CHECKING:
     from compartment.studies.stochastic.realisations import stochastic
     from compartment.studies.sweep import sweep
     from compartment.studies.uncertainty import uncertainty
-    from compartment.theory.bifurcation.one_parameter import bifurcation
     from compartment.theory.equations.printed import equations
     from compartment.theory.equilibria.feasible import equilibria
     from compartment.theory.r0.effective import effective_reproduction_number
@@ -56,6 +57,7 @@ __all__ = [
     "bifurcation",
     "compare",
     "control",
+    "cycles",
     "diagram",
     "disease_free_equilibrium",
     "effective_reproduction_number",

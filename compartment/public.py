@@ -11,6 +11,8 @@ from compartment.result import Result
 _HOMES = {
     "audit": "audit.verdicts",
     "control": "control.optimum",
+    "bifurcation": "dynamics.bifurcation",
+    "cycles": "dynamics.cycles.periodic",
     "export": "exchange.export",
     "import_paper": "exchange.papers.paper_import",
     "import_sbml": "exchange.sbml_import",
@@ -42,7 +44,6 @@ _HOMES = {
     "stochastic": "studies.stochastic.realisations",
     "sweep": "studies.sweep",
     "uncertainty": "studies.uncertainty",
-    "bifurcation": "theory.bifurcation.one_parameter",
     "equations": "theory.equations.printed",
     "equilibria": "theory.equilibria.feasible",
     "effective_reproduction_number": "theory.r0.effective",

@@ -125,6 +125,7 @@ PURPOSES = {
     "audit": "a paper's claims, judged",
     "inference": "identifiability, fits, posteriors, forecasts",
     "control": "optimal control",
+    "dynamics": "cycles, and curves in two parameters",
     "studies": "quantities, ensembles, sensitivity, chance",
     "proofs": "theorems for all values, and their checker",
     "theory": "R0, equilibria, stability, bifurcation, series",

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from compartment.cli import audit, control, exchange, inference, model, proofs, run, spec, studies, theory
+from compartment.cli import audit, control, dynamics, exchange, inference, model, proofs, run, spec, studies, theory
 from compartment.cli.doctor import doctor
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import ending_at_a_closed_pipe, guarded
@@ -54,7 +54,8 @@ _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
         "r0": theory.r0,
         "equilibria": theory.equilibria,
         "stability": theory.stability,
-        "bifurcation": theory.bifurcation,
+        "bifurcation": dynamics.bifurcation,
+        "cycles": dynamics.cycles,
         "prove": proofs.prove,
     },
     "Compare and rank": {"compare": studies.compare, "sweep": studies.sweep, "sensitivity": studies.sensitivity},

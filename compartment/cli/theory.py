@@ -1,4 +1,4 @@
-"""Commands for what follows from the equations: R0, equilibria, stability, bifurcation and series."""
+"""Commands for what follows from the equations: R0, equilibria, stability and series."""
 
 from __future__ import annotations
 
@@ -81,35 +81,6 @@ def stability(shared: opt.Shared, spec: opt.Spec, latex: opt.Latex = False) -> N
     deliver(
         result.model, result, describe, lambda: {"checks": list(map(check_json, result.checks))}, shared, latex=latex
     )
-
-
-def bifurcation(
-    shared: opt.Shared,
-    spec: opt.Spec,
-    parameter: Annotated[str, typer.Option("--parameter", metavar="P", help="The parameter to vary.")],
-    span: Annotated[tuple[str, str] | None, typer.Option("--range", metavar="LO HI", help="Its values.")] = None,
-    latex: opt.Latex = False,
-) -> None:
-    """Find the threshold in a parameter and its direction, and follow the branches of equilibria."""
-    from compartment.render.theory.bifurcation_text import describe
-
-    ends = (opt.number(span[0], "--range"), opt.number(span[1], "--range")) if span else None
-    result = cm.bifurcation(shared.model(spec), parameter, ends)
-
-    def document() -> dict[str, object]:
-        keys = ("parameter", "range", "critical", "a", "b", "direction")
-        more = {"reason": result.coefficients.reason, "points": [vars(point) for point in result.points]}
-        return {key: getattr(result, key) for key in keys} | more
-
-    def files() -> dict[str, bytes]:
-        from compartment.render.figures import as_bytes
-        from compartment.render.tables import as_csv
-        from compartment.render.theory.bifurcation_plot import plot
-
-        stem = file_name(result.model, "bifurcation", parameter)
-        return {f"{stem}.csv": as_csv(*result.table()), f"{stem}.png": as_bytes(plot(result), "png")}
-
-    deliver(result.model, result, describe, document, shared, files, latex)
 
 
 def series(

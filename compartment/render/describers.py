@@ -7,6 +7,9 @@ from typing import Any
 
 from compartment.audit.verdicts import Audit
 from compartment.control.optimum import Control
+from compartment.dynamics.cycles.diagram import CycleDiagram
+from compartment.dynamics.cycles.periodic import Cycles
+from compartment.dynamics.plane.two_parameters import TwoParameters
 from compartment.inference.bayes.posterior import Posterior
 from compartment.inference.fitting import Fit
 from compartment.inference.forecasts.forecasting import Forecast
@@ -16,6 +19,7 @@ from compartment.proofs.results import Proofs
 from compartment.render.audit import audit_text
 from compartment.render.blocks import Block
 from compartment.render.control import control_text
+from compartment.render.dynamics import cycles_text, diagram_text, plane_text
 from compartment.render.inference import fit_text, forecast_text, identify_text, posterior_text
 from compartment.render.model import model_text
 from compartment.render.proofs import proofs_text
@@ -57,6 +61,9 @@ from compartment.theory.stability.verdicts import Stability
 DESCRIBERS: dict[type, Callable[[Any], Iterable[Block]]] = {
     Audit: audit_text.describe,
     Control: control_text.describe,
+    Cycles: cycles_text.describe,
+    CycleDiagram: diagram_text.describe,
+    TwoParameters: plane_text.describe,
     Fit: fit_text.describe,
     Forecast: forecast_text.describe,
     Identifiability: identify_text.describe,

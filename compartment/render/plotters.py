@@ -7,10 +7,14 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from compartment.control.optimum import Control
+from compartment.dynamics.cycles.diagram import CycleDiagram
+from compartment.dynamics.cycles.periodic import Cycles
+from compartment.dynamics.plane.two_parameters import TwoParameters
 from compartment.inference.bayes.posterior import Posterior
 from compartment.inference.fitting import Fit
 from compartment.inference.forecasts.forecasting import Forecast
 from compartment.render.control import control_plot
+from compartment.render.dynamics import cycles_plot, diagram_plot, plane_plot
 from compartment.render.inference import fit_plot, forecast_plot, posterior_plot
 from compartment.render.solve import simulation_plot
 from compartment.render.studies import (
@@ -35,6 +39,9 @@ from compartment.theory.series.homotopy import Series
 
 PLOTTERS: dict[type, Callable[..., Figure]] = {
     Control: control_plot.plot,
+    Cycles: cycles_plot.plot,
+    CycleDiagram: diagram_plot.plot,
+    TwoParameters: plane_plot.plot,
     Fit: fit_plot.plot,
     Forecast: forecast_plot.plot,
     Posterior: posterior_plot.plot,

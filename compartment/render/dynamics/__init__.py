@@ -1,0 +1,1 @@
+"""Text and figures for cycles, and for diagrams in two parameters."""

@@ -1,0 +1,41 @@
+"""The phase portrait of the cycles, and their course in time."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from compartment.dynamics.cycles.periodic import Cycles
+from compartment.render.dynamics.marks import LINES, label, log_if_wide, shown_compartment
+from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
+from compartment.render.model.model_text import title
+
+
+def plot(result: Cycles) -> Figure:
+    model, up = result.model, shown_compartment(result.model)
+    moving = [c for c in model.compartments if c != up and not any(np.isnan(cycle.min[c]) for cycle in result)]
+    across = next(iter([*(c for c in moving if c not in model.infected), *moving, up]))
+    with style():
+        figure, ((portrait, course),) = panels(1, 2, title(model).text, high=2.6, margin=2.0)
+        for place, cycle in enumerate(result):
+            x, y = (cycle.states[:, model.system.index[c]] for c in (across, up))
+            look = {"linestyle": LINES[cycle.stability], "color": PALETTE[place % len(PALETTE)]}
+            portrait.plot(x, y, **look)  # type: ignore[arg-type]
+            course.plot(cycle.time, y, label=f"period {cycle.period:.4g}, {cycle.stability}", **look)  # type: ignore[arg-type]
+        for equilibrium in (x for x in result.equilibria if x.kind == "endemic" or not result.found):
+            fill, text = (
+                "black" if equilibrium.stability == "stable" else "white",
+                f"equilibrium, {equilibrium.stability}",
+            )
+            portrait.plot(equilibrium.state[across], equilibrium.state[up], "ko", markerfacecolor=fill, markersize=4.5)
+            if text not in course.get_legend_handles_labels()[1]:
+                course.plot([], [], "ko", markerfacecolor=fill, markersize=4.5, label=text)
+        for axes in (portrait, course):
+            log_if_wide(axes, min((x.min[up] for x in result), default=0), max((x.max[up] for x in result), default=0))
+            axes.set_ylabel(label(model, up))
+        portrait.set_xlabel(label(model, across))
+        portrait.locator_params(axis="x", nbins=5)
+        course.set_xlabel(plain(f"Time ({model.time.unit})" if model.time.unit else "Time"))
+        if course.lines:
+            legend_beside(course)
+    return figure
