@@ -6,7 +6,7 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - Write a model: [tutorial.md, strata.md, events.md, exchange.md]
+  - Write a model: [tutorial.md, strata.md, events.md, delays.md, fractional.md, exchange.md]
   - Run it: [simulation.md, stochastic.md, scenarios.md, sensitivity.md, ensembles.md]
   - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, series.md]
   - Prove: [proofs.md, gallery.md]

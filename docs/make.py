@@ -144,6 +144,9 @@ if __name__ == "__main__":
         (DOCS / name).write_text(page(), encoding="utf-8")
     cm.diagram(example_of(DOCS.parent / "README.md")).save(DOCS / "outbreak.svg")
     save(cm.posterior(cm.load("boarding_school")).plot(), "priors")
+    save(cm.bifurcation(example_of(DOCS / "delays.md"), "tau", (0, 150)).plot(), "delays")
+    orders = {f"order {alpha}": {"alpha": alpha} for alpha in (0.7, 0.8, 0.9, 1)}
+    save(cm.compare(example_of(DOCS / "fractional.md"), orders).plot(), "fractional")
     for table in sys.argv[1:]:
         outbreak_pictures(table)
     cm.diagram(cm.load("agusto2017")).save(DOCS / "agusto2017.svg")

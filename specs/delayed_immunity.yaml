@@ -17,7 +17,7 @@ parameters:
   beta: {value: 0.0003, range: [0.0002, 0.0005], description: Transmission}
   gamma: {value: 0.1, range: [0.05, 0.15], description: Recovery}
   mu: {value: 0.005, description: Births and deaths}
-  tau: {value: 80, range: [20, 120], description: How long immunity lasts}
+  tau: {value: 100, range: [20, 140], description: How long immunity lasts}
 
 flows:
   - -> S: 1000*mu

@@ -24,9 +24,10 @@ def _paces(predictor: Predictor, values: Array) -> Array:
 
     J is the Jacobian at the start, and v has uneven weights near 1, so that no row's terms cancel.
     """
-    system, span = predictor.model.system, predictor.model.time
+    model = predictor.model.at_rest
+    system, span = model.system, model.time
     weights = {state: number(1 + math.sin(1 + place) / 2) for place, state in enumerate(system.states)}
-    batch = Batch(predictor.model, dict(zip(predictor.space.names, values.T, strict=True)), len(values))
+    batch = Batch(model, dict(zip(predictor.space.names, values.T, strict=True)), len(values))
     rates = np.abs(batch.rows(directional(system.derivatives, weights)))
     return np.where(np.isfinite(rates), rates, 0).max(axis=0) * (span.end - span.start)
 

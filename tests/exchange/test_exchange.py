@@ -44,7 +44,7 @@ def agree(columns, run, tolerance):
         assert column == pytest.approx(run[key], rel=tolerance, abs=tolerance * np.abs(column).max()), key
 
 
-@pytest.mark.parametrize("name", [*SHIPPED, "everything"])
+@pytest.mark.parametrize("name", [*(name for name in SHIPPED if name != "fractional_sir"), "everything"])
 def test_exported_sbml_is_valid_runs_elsewhere_and_comes_back(name, tmp_path):
     model, file = model_named(name), tmp_path / "model.xml"
     cm.export(model, file)
@@ -56,6 +56,9 @@ def test_exported_sbml_is_valid_runs_elsewhere_and_comes_back(name, tmp_path):
     agree(np.transpose([back.simulation[c] for c in back.model.compartments]), here.simulation, 1e-7)
     if name != "everything":
         assert (back.R0 is None) if here.R0 is None else (pytest.approx(here.R0, rel=1e-9) == back.R0)
+    if model.spec.delays:
+        # libRoadRunner has none.
+        return
     peer = pytest.importorskip("roadrunner").RoadRunner(str(file))
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-20
     peer.integrator.maximum_num_steps = 10**6
@@ -109,7 +112,7 @@ def exported(tmp_path, model=None):
 
 
 MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
-DELAY = '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/delay">d</csymbol><ci>I</ci><cn>1</cn></apply>'
+DELAY = '<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/delay">d</csymbol><ci>I</ci><ci>S</ci></apply>'
 COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
 
 
@@ -117,7 +120,7 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
     ("old", "new", "words"),
     [
         ("<listOfRules>", f"<listOfRules><algebraicRule>{MATH.format('<ci>S</ci>')}</algebraicRule>", "algebraic rule"),
-        ("<ci> beta </ci>", DELAY, "function delay"),
+        ("<ci> beta </ci>", DELAY, "delay"),
         ("<ci> beta </ci>", "<ci> typo </ci>", "typo"),
         ("<ci> beta </ci>", "<ci> lambda </ci>", "needs lambda"),
         ("<sbml ", f"<sbml {COMP} ", "package comp"),

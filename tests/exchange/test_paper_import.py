@@ -155,7 +155,7 @@ def test_a_guess_shows_the_tex_and_its_reading(side, read, warning):
         (r"\beta S I - (\gamma + \mu I", "never closed"),
         (r"\beta S I - \gamma I)", "closes no bracket"),
         (r"\beta S I -", "a term is missing"),
-        (r"\beta S I(t - \tau)", "a delay"),
+        (r"\beta S I(t + \tau)", "looks ahead"),
         (r"\beta S I(2015)", "at a fixed time"),
         (r"\sum_j \beta_j S I", "a sum over an index"),
         (r"\int_0^t I \, ds", "an integral"),
@@ -328,7 +328,7 @@ def assert_comes_back(model, path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", [name for name in SHIPPED if name != "fractional_sir"])
 def test_a_shipped_spec_survives_its_own_reports(name):
     """The model's section is written as in a report. Whole reports, which take long, are tried in the next test."""
     pytest.importorskip("pypandoc")
@@ -346,6 +346,12 @@ def test_a_whole_report_gives_its_model_back(name, path):
     pytest.importorskip("pypandoc")
     cm.report(cm.load(name), path)
     assert_comes_back(cm.load(name), path)
+
+
+@pytest.mark.parametrize("function", ["exp", "cos", "log"])
+def test_a_function_without_its_backslash_is_no_product_of_letters(function):
+    found = with_side(rf"\beta S I {function}(a I) - I")
+    assert_equations(found, {"S": "-beta*S*I", "I": f"beta*S*I*{function}(a*I) - I"})
 
 
 def pasted(text):

@@ -42,13 +42,15 @@ SEEDS = {
     "spec": [
         HEAD + "  - S -> I: {rate: lambda, name: inf}\n" + MORE,
         *((ROOT / "specs" / f"{name}.yaml").read_text("utf-8") for name in ("sir", "two_ages", "boarding_school")),
+        *((ROOT / "specs" / f"{name}.yaml").read_text("utf-8") for name in ("delayed_immunity", "fractional_sir")),
         "compartments: &a {S: 9, I: 1}\nparameters: {<<: {b: 1}}\nequations:\n  dS/dt: -b*S*I\n  I': b*S*I - I\n",
         "compartments: {S: 9, E: 0, I: 1}\nparameters: {b: 1, u: 0.5, k: b + u}\nequations:\n"
         "  S: (b - u)*S*(1 - S/9) - (1 - u)*b*S*I\n  E: (1 - u)*b*S*I - k*E\n  I: b*E - (1 - u*I/(1 + I))*I\n",
     ],
     "paper": [
         r"""\newcommand{\D}[2][t]{\frac{d#2}{d#1}}\def\b{\beta}\begin{equation}\left\{\begin{array}{ll}
-\D{S} &= \Lambda - \lambda(t) S^h - \mu S, \\[1ex] \dot I_1 &= \lambda S - k I_1^2 - T(I_1) e^{-\tau} \quad (2)
+\D{S} &= \Lambda - \lambda(t) S^h - \mu S, \\[1ex] \dot I_1 &= \lambda S - k I_1^2
+- T(I_1) e^{-\tau} exp(a) I_1(t - \tau) \quad (2)
 \end{array}\right.\end{equation} where $\lambda = \b I_1/N$, $T(x) = {x \over 1 + \sqrt{x}}$ and $S + I_1 = N$.
 \begin{tabular}{ll} Symbol & Value \\ $\b$ & $2 \times 10^{-1}$ (0.1--0.5) \\ $1/k$, $\mu$ & 7 days\end{tabular}
 $(S(0), I_1(0)) = (\num{1e3}, 1)$, $\mu$ = 5\%, and \[R_0 = \frac{\beta S^0}{k \hat N} = 2.\]""",

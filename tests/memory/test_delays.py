@@ -118,10 +118,10 @@ def test_R0_holds_the_survival_factor_and_growth_is_the_rightmost_root(flows):
     found, births = cm.reproduction_number(model), 0.5 * np.exp(-0.05)
     assert found.value == pytest.approx(births / 0.11) and "tau" in str(found.formula)
     assert found.growth_rate == pytest.approx(lambertw(births * 5 * np.exp(0.55)).real / 5 - 0.11)
-    runs = cm.ensemble(model, {"tau": [5, 10]}, ["R0", "growth_rate", "endemic(S)"])
+    runs = cm.ensemble(model, {"tau": [5, 10]}, ["R0", "growth_rate()", "endemic(S)"])
     assert runs["R0"] == pytest.approx(0.5 * np.exp([-0.05, -0.1]) / 0.11)
     assert runs["endemic(S)"] == pytest.approx(1000 / runs["R0"])
-    assert runs["growth_rate"][0] == pytest.approx(found.growth_rate)
+    assert runs["growth_rate()"][0] == pytest.approx(found.growth_rate)
     assert cm.measure(model, "elasticity(R0, tau)") == pytest.approx(-0.05)
     assert cm.bifurcation(model, "tau", (1, 200)).critical == pytest.approx(100 * np.log(0.5 / 0.11))
 
@@ -146,7 +146,7 @@ def test_the_verdicts_on_the_teaching_spec_are_what_long_runs_do():
     model = cm.load("delayed_immunity")
     (hopf, *_) = (point.parameter for point in cm.bifurcation(model, "tau", (20, 120)).points if point.kind == "hopf")
     for share, settles in ((0.9, True), (1.1, False)):
-        late = cm.ensemble(model.until(20_000), {"tau": [share * hopf]}, "I", times=np.arange(19_500.0, 20_000))["I"]
+        late = cm.ensemble(model.until(60_000), {"tau": [share * hopf]}, "I", times=np.arange(59_500.0, 60_000))["I"]
         assert (np.ptp(late) < 0.01) == settles
 
 

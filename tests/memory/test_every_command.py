@@ -29,13 +29,13 @@ control: {vary: {u: [0, 1]}, minimize: I + 100*u^2}
 SPECS = {"delays": PLAIN.replace("beta*I,", "beta*I(t - 3),"), "a fractional order": PLAIN + "order: 0.8\n"}
 COVERED = [
     "run", "equations", "r0", "equilibria", "stability", "bifurcation --parameter beta", "compare",
-    "sweep --vary beta=0.0002:0.001:3 --of top", "sensitivity --of top", "sensitivity --of top --method prcc --samples 50",
-    "fit data.csv", "fit data.csv --bayes", "forecast data.csv",
+    "sweep --vary beta=0.0002:0.001:3 --of top", "sensitivity --of top",
+    "sensitivity --of top --method prcc --samples 50", "fit data.csv", "fit data.csv --bayes", "forecast data.csv",
 ]  # fmt: skip
 REFUSED = [
-    "prove", "identify", "control", "audit", "report", "run --stochastic 5", "equations --proportions",
+    "prove", "identify", "control", "audit", "report", "run --stochastic", "equations --proportions",
     "export -o model.py", "cycles", "bifurcation --parameter beta --cycles",
-    "bifurcation --parameter beta --second gamma",
+    "bifurcation --parameter beta --second gamma 0.05 0.2",
 ]  # fmt: skip
 ONE_OF_THE_TWO = {"series --order 3": "delays", "export -o model.xml": "a fractional order"}
 NO_ANALYSIS = {"new", "list", "schema", "explain", "doctor", "import", "validate", "diagram", "flows"}
@@ -53,6 +53,7 @@ def test_every_command_is_listed():
     assert listed == set(typer.main.get_command(app).commands)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SPECS)
 @pytest.mark.parametrize("command", [*COVERED, *REFUSED, *ONE_OF_THE_TWO])
 def test_it_is_refused_by_name_or_uses_the_memory(command, kind):

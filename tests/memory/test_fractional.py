@@ -73,9 +73,8 @@ def test_the_series_is_in_powers_of_t_to_the_order():
 
 def test_matignons_condition_steadies_what_oscillates_at_order_one():
     stages = [f"R{n} -> R{n + 1}: 0.1" for n in range(1, 5)]
-    flows = "S -> I: 6*I", "I -> R1: 1", *stages, "R5 -> S: 0.1"
+    flows = "S -> I: 1.45*I", "I -> R1: 1", *stages, "R5 -> S: 0.1"
     model = build("S: 0.99, I: 0.01, R1: 0, R2: 0, R3: 0, R4: 0, R5: 0", "a: 1", *flows, order="a")
-    model = model.with_values(S=0.29)
     endemic = cm.equilibria(model)[-1]
     critical = 2 * np.abs(np.angle(endemic.eigenvalues)).min() / np.pi
     assert endemic.stability == "unstable" and critical < 1

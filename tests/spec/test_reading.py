@@ -157,7 +157,7 @@ def test_a_spec_in_a_markdown_fence(before, after):
 
 
 def test_hints_that_fit_the_case():
-    assert "delay" in str(errors(SIR.replace("beta * I", "beta * I(t - 2)"))[0]).lower()
+    assert "delay" in str(errors(SIR.replace("beta * I", "beta * I(t - S)"))[0]).lower()
     (problem,) = cm.load("leaky_vaccine").with_values(beta=0.9).problems
     assert "duration" not in problem.hint
     assert all("  barve2022_as_printed.yaml:" in str(problem) for problem in cm.validate("barve2022_as_printed"))

@@ -28,6 +28,7 @@ _REFUSED = {
     r"\dots": "dots that stand for further terms",
     r"\begin": "cases or a matrix",
 }
+_SPELLED = re.compile(r"(exp|log|ln|sqrt|sin|cos|min|max)[(\[]")
 _NUMBER = re.compile(r"(?:[1-9]\d{0,2}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?|\.\d+")
 
 Guess = tuple[Token, str]
@@ -148,6 +149,8 @@ class _Reader:
             "".join(atom.text[0] for atom in self.atoms[self.place : self.place + MAX_EXPONENT])
         ):
             return self.number(digits[0])
+        if function := self.spelled_function():
+            return self.built_in(function)
         first = self.take()
         function = (first.words if first.text == WORD else first.text[1:]).replace("ln", "log")
         if first.text in BRACKETS:
@@ -170,6 +173,17 @@ class _Reader:
             return self.built_in(function)
         self.place -= 1
         return self.symbol()
+
+    def spelled_function(self) -> str:
+        """Many papers leave out the backslash of exp( and cos(, and Word has none. Takes the letters, if it is one."""
+        start, ahead = self.place, self.atoms[self.place : self.place + 5]
+        letters = _SPELLED.match("".join(atom.text if len(atom.text) == 1 else " " for atom in ahead))
+        if not letters or any(Symbol(letter) in self.glossary.states for letter in letters[1]):
+            return ""
+        self.place += len(letters[1])
+        if all(Symbol(letter) in self.glossary.listed for letter in letters[1]):
+            self.guess(start, "a function, and not as a product")
+        return letters[1].replace("ln", "log")
 
     def number(self, digits: str) -> Expr:
         start, self.place = self.place, self.place + len(digits)

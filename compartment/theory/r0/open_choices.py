@@ -49,7 +49,7 @@ def _on_new_infections(result: NumericR0) -> Iterator[Problem]:
 
 def on_the_infected(model: Model) -> Iterator[Problem]:
     """The warning, if the equations allow other infected compartments."""
-    readings = list(other_infected(model))
+    readings = list(other_infected(model.at_rest))
     readings += without_bystanders(model) if readings else ()
     numbers = [
         f"With {x.name}, R0 is {value:.7g}." for x in readings if (value := threshold_under(x.model)) is not None

@@ -28,14 +28,14 @@ def delay_caveats(model: Model, state: Array, matrices: NextGeneration) -> Itera
         if any(system.past[x][0].value not in model.infected for x in losses if x in system.past):
             message = f"R0 is not given: those infected a fixed time ago leave {lowered}, and V holds rates."
             raise NoAnswerError.of(
-                Code.NOT_COVERED, message, "A chain of stages, with stages:, comes close to a fixed period."
+                Code.NOT_COVERED, message, "A chain of stages, written with strata, comes close to a fixed period."
             )
         message = f"An earlier value lowers {lowered}, so R0 < 1 may not make the disease-free state stable."
         yield Problem(Code.R0_CAVEAT, message, "compart stability gives its characteristic roots.")
 
 
 def growth_rate(model: Model, state: Array, matrices: NextGeneration) -> float:
-    """With delays, the rightmost root. Of order α, E_α(λ t^α) grows at the rate λ^(1/α), and decays at no fixed rate."""
+    """With delays, the rightmost root. Of order α, E_α(λ t^α) grows at the rate λ^(1/α), and decays as a power."""
     if model.spec.delays:
         lagged = lagged_slopes(model, state, list(map(name, matrices.compartments)))
         return float(Characteristic.of(matrices.F - matrices.V, lagged).roots().real.max())

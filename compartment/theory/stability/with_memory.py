@@ -54,7 +54,9 @@ def _as_it_varies(steady: SteadySystem, equilibrium: Equilibrium, parameter: str
     follower = Follower(steady, state[steady.places], parameter, 0.0, high or 1.0)
     ways = [follower.follow(sign) for sign in (-1, 1)]
     values = [point[-1] for way in ways for point in way.points]
-    extent = f"Followed from {parameter} = {max(min(values), 0):.3g} to {max(values):.3g},"
+    # A branch that reaches the end of the range stops a hair short of it.
+    least = min(values) if min(values) > 1e-6 * max(values) else 0
+    extent = f"Followed from {parameter} = {least:.4g} to {max(values):.4g},"
     hopf = sorted(point[-1] for way in ways for kind, point in way.specials if kind == "hopf")
     if not hopf:
         return f"{extent} no pair of roots crosses the imaginary axis."
