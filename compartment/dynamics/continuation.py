@@ -1,7 +1,6 @@
-"""Following a curve F(y) = 0, with one unknown more than equations, by pseudo-arclength continuation (Keller 1977).
+"""Following a curve F(y) = 0 of cycles or of bifurcation points: the length of the steps, and roots within one.
 
-From a point y with tangent t, the next solves F = 0 in the plane through y + h t that is normal to t. Lengths and
-angles are measured in units of the system's own ``scale``.
+Each step is one of pseudo-arclength continuation, as in theory/bifurcation/arclength.py.
 """
 
 from __future__ import annotations
@@ -14,23 +13,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from compartment.expression.numeric import Array
+from compartment.theory.bifurcation.arclength import Equations, Linearised, newton, tangent
 
 _CONVERGED, _SHORTEST = 1e-8, 1e-6
 # How far the corrected point may lie from the predicted one, against the step.
 _BEND = 0.15
 
 
-@dataclass(frozen=True, eq=False)
-class Linearised:
-    """F and its Jacobian at a point. ``matrices`` are those from which the system reads stability."""
-
-    point: Array
-    residual: Array
-    jacobian: Array
-    matrices: Array
-
-
-Equations = Callable[[Array], Linearised]
 Test = Callable[[Linearised], float]
 
 
@@ -49,36 +38,7 @@ class LostError(ArithmeticError):
 
 def correct(system: Implicit, guess: Array, normal: Array | None, iterations: int = 8) -> Linearised | None:
     """Newton's method, in the plane through the guess with this scaled normal. With none, F must be square."""
-    equations, scale, point = system.equations_near(guess), system.scale(guess), guess
-    border = np.zeros((0, len(guess))) if normal is None else normal[None]
-    for _ in range(iterations):
-        try:
-            found = equations(point)
-            residual = np.append(found.residual, border @ ((point - guess) / scale))
-            step = _solve(np.vstack([found.jacobian * scale, border]), residual)
-        except np.linalg.LinAlgError:
-            return None
-        size = np.abs(step).max(initial=0.0)
-        # Along a curve the guess is good, so a long step leads to another curve. A search may go far, in short steps.
-        if not size < (np.inf if normal is None else 1):
-            return None
-        point = point - step * scale / max(1.0, 2 * size)
-        if size < _CONVERGED:
-            return replace(found, point=point)
-    return None
-
-
-def _solve(matrix: Array, right: Array) -> Array:
-    sizes = np.abs(matrix).max(axis=1, initial=1e-300)
-    return np.linalg.solve(matrix / sizes[:, None], right / sizes)
-
-
-def tangent(found: Linearised, previous: Array, scale: Array) -> Array:
-    """Of scaled length 1, and on the side of the previous one."""
-    last = np.zeros(len(scale))
-    last[-1] = 1
-    scaled = _solve(np.vstack([found.jacobian * scale, previous / scale]), last)
-    return scaled / np.linalg.norm(scaled) * scale
+    return newton(system.equations_near(guess), guess, normal, system.scale(guess), iterations, _CONVERGED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +102,7 @@ def steps(system: Implicit, start: Linearised, heading: Array, length: float = 0
             length = reach / 2
             continue
         try:
-            onward = tangent(there, heading, scale)
+            onward = tangent(there.jacobian, heading, scale)
         except np.linalg.LinAlgError:
             break
         yield Step(system, here, there, bool(heading[-1] * onward[-1] < 0))

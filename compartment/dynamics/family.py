@@ -12,6 +12,7 @@ from compartment.expression.calculus import derivative
 from compartment.expression.numeric import Array, Evaluator
 from compartment.expression.tree import TIME, ZERO, Expr, name, number, walk
 from compartment.model.model import Model
+from compartment.model.needs import Memory, check_memory
 from compartment.problems import Code, NoAnswerError, listing
 from compartment.solve.conservation import Laws, conservation_laws
 from compartment.theory.equilibria.steady_system import SteadySystem
@@ -34,6 +35,8 @@ class Family:
         self.variables = tuple(map(name, self.names))
         self.formulas = {name(key): x for key, x in model.resolved(frozenset(self.names)).items()}
         typical, other = (self.model_at(self.low + share * (self.high - self.low)) for share in _ODD_SHARES[:2])
+        # A delay of 0 or an order of 1 gives the plain model only while it is not varied.
+        check_memory(typical, Memory.NONE, "The search for cycles and curves")
         self.pulses = _pulses(typical)
         self.system = (self.pulses.between if self.pulses else model).system
         self.places, self.laws = self._structure(typical)

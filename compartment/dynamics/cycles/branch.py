@@ -13,10 +13,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from compartment.dynamics.continuation import Linearised, LostError, Step, steps
+from compartment.dynamics.continuation import LostError, Step, steps
 from compartment.dynamics.cycles.cycle import BORDERLINE, course
 from compartment.dynamics.cycles.shooting import Orbit, Shooting
 from compartment.expression.numeric import Array
+from compartment.theory.bifurcation.arclength import Linearised
 
 _MAX_STEPS = 500
 _LONGEST_PERIOD = 30

@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from compartment.dynamics.continuation import Linearised, correct, first_heading
+from compartment.dynamics.continuation import correct, first_heading
 from compartment.dynamics.cycles.branch import End, Follower, Member, Way
 from compartment.dynamics.cycles.flow import Flow
 from compartment.dynamics.cycles.shooting import SEGMENTS, Orbit, Shooting
 from compartment.dynamics.normal_forms import Derivatives
 from compartment.expression.numeric import Array
+from compartment.theory.bifurcation.arclength import Linearised
 
 MAX_DOUBLINGS = 3
 _MAX_BRANCHES = 24
@@ -68,7 +69,7 @@ class Branches:
 
     def _leave(self, follower: Follower, birth: Member, heading: Array, doublings: int) -> None:
         # The equations are singular at a birth, and only its point is used.
-        start = Linearised(follower.point(birth.orbit), *np.zeros((3, 0)))
+        start = Linearised(follower.point(birth.orbit), *np.zeros((2, 0)))
         way = follower.follow(start, heading, birth)
         self._add(Traced(way.members, (None, way.end), doublings), way)
 

@@ -15,10 +15,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from compartment.dynamics.continuation import Equations, Linearised
 from compartment.dynamics.cycles.flow import Flow
 from compartment.dynamics.normal_forms import Tensor
 from compartment.expression.numeric import Array
+from compartment.theory.bifurcation.arclength import Equations, Linearised
 
 SEGMENTS = 12
 _STEPS_ACROSS, _LONGEST = 50, 0.25

@@ -12,11 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from compartment.dynamics.continuation import Equations, Linearised, Step
+from compartment.dynamics.continuation import Step
 from compartment.dynamics.normal_forms import Derivatives, Tensor
 from compartment.expression.algebra import add, multiply, subtract
 from compartment.expression.numeric import Array
 from compartment.expression.tree import number
+from compartment.theory.bifurcation.arclength import Equations, Linearised
 
 _STEPS_ACROSS, _LONGEST = 60, 0.3
 # A compartment has emptied once it is this share of what it was at the start of the curve.
@@ -101,7 +102,7 @@ class Fold(Condition):
     def _linearised(self, point: Array, guess: Array) -> Linearised:
         (residual, jacobian), (w, v, g) = self._equilibrium(point), self._null_vectors(point, guess)
         slope = -self.derivatives.slope(point, np.outer(w, v))
-        return Linearised(point, np.append(residual, g), np.vstack([jacobian, slope]), np.zeros(0))
+        return Linearised(point, np.append(residual, g), np.vstack([jacobian, slope]))
 
     def specials(self, step: Step) -> Iterator[tuple[str, Array]]:
         """At a cusp wᵀ B(v, v) = 0. At a Bogdanov-Takens point wᵀ v = 0, since the zero eigenvalue is double."""
@@ -161,7 +162,7 @@ class Hopf(Condition):
         )
         by_kappa = np.append(np.zeros(self.count + 1), -1.0)
         jacobian = np.column_stack([np.vstack([jacobian, by_trace, by_determinant]), by_kappa])
-        return Linearised(point, np.append(residual, [trace, determinant - kappa]), jacobian, A)
+        return Linearised(point, np.append(residual, [trace, determinant - kappa]), jacobian)
 
     def criticality(self, point: Array) -> str:
         return self.derivatives.lyapunov(point[:-1]).criticality if point[-1] > 1e-6 * self.floor else "undecided"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from compartment.dynamics.continuation import Linearised, LostError, Step, correct, first_heading, steps
+from compartment.dynamics.continuation import LostError, Step, correct, first_heading, steps
 from compartment.dynamics.normal_forms import Derivatives
 from compartment.dynamics.plane.curves import EMPTIED, Condition, Fold, Hopf
 from compartment.expression.numeric import Array
+from compartment.theory.bifurcation.arclength import Linearised
 
 _MAX_STEPS = 1500
 

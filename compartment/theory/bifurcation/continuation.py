@@ -19,6 +19,7 @@ from compartment.expression.algebra import add, multiply, substitute, subtract
 from compartment.expression.numeric import Array
 from compartment.expression.tree import Expr, name, number
 from compartment.solve.functions import VectorField
+from compartment.theory.bifurcation.arclength import Linearised, newton, tangent
 from compartment.theory.equilibria.classification import BORDERLINE, Equilibrium, classify
 from compartment.theory.equilibria.smooth_pieces import Switches, signs
 from compartment.theory.equilibria.steady_system import SteadySystem
@@ -114,9 +115,6 @@ class Follower:
         """Whether eigenvalues tell the stability, if only those of the motion along an edge."""
         return not self.piece.empty and not (self._first.not_smooth and self._first.stability == "undecided")
 
-    def eigenvalues(self, point: Array) -> Array:
-        return self.spectrum(point).roots
-
     def spectrum(self, point: Array) -> Spectrum:
         steady, model = self.steady, self.steady.model
         if model.spec.has_memory:
@@ -151,25 +149,14 @@ class Follower:
 
     def correct(self, guess: Array, normal: Array, scale: Array) -> Array | None:
         """The equilibrium in the plane through the guess that has this normal, in scaled coordinates."""
-        point = guess.copy()
-        for _ in range(10):
-            matrix = np.vstack([self.equations.jacobian(0.0, point) * scale, normal])
-            residual = np.append(self.equations.rhs(0.0, point), normal @ ((point - guess) / scale))
-            try:
-                step = np.linalg.solve(matrix, residual)
-            except np.linalg.LinAlgError:
-                return None
-            point -= step * scale
-            if not np.abs(step).max() < 1:
-                return None
-            if np.abs(step).max() < 1e-10:
-                return np.where(np.abs(point) < 1e-13 * scale, 0.0, point)
-        return None
+        found = newton(self._linearised, guess, normal, scale, iterations=10, tolerance=1e-10)
+        return None if found is None else np.where(np.abs(found.point) < 1e-13 * scale, 0.0, found.point)
+
+    def _linearised(self, point: Array) -> Linearised:
+        return Linearised(point, self.equations.rhs(0.0, point), self.equations.jacobian(0.0, point))
 
     def tangent(self, point: Array, previous: Array, scale: Array) -> Array:
-        matrix = np.vstack([self.equations.jacobian(0.0, point) * scale, previous / scale])
-        scaled = np.linalg.solve(matrix, np.eye(len(point))[-1])
-        return scaled / np.linalg.norm(scaled) * scale
+        return tangent(self.equations.jacobian(0.0, point), previous, scale)
 
     def scale(self, point: Array) -> Array:
         width = self.high - self.low
@@ -278,7 +265,7 @@ class Follower:
         before = self.unstable(first, margin=0)
         point = self._last(lambda x: self.unstable(x, margin=0) == before, first, second, scale)
         roots, margins = self.spectrum(point)
-        if np.isnan([*roots, *self.eigenvalues(second)]).any():
+        if np.isnan([*roots, *self.spectrum(second).roots]).any():
             return []
         crossing = np.argmin(np.abs(margins))
         return [Special("hopf" if abs(roots[crossing].imag) > 1e3 * abs(margins[crossing]) else "transcritical", point)]
