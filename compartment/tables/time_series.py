@@ -151,6 +151,8 @@ def _header_place(rows: Sequence[Row], wanted: Sequence[str], is_data: IsData) -
 
 def _above_the_numbers(rows: Sequence[Row], is_data: IsData) -> int | None:
     words: list[int] = []
+    # A line of one cell is a title, unless the table is a list of dates alone.
+    narrowest = 2 if any(len(row) > 1 for row in rows) else 1
     for place, row in enumerate(rows):
         if is_comment(row) or not is_data(row):
             words.append(place)
@@ -160,7 +162,7 @@ def _above_the_numbers(rows: Sequence[Row], is_data: IsData) -> int | None:
         if len(plain) > 1 and all(re.fullmatch(r"|-|[(\[].*[)\]]", cell.text) for cell in rows[plain[-1]]):
             plain.pop()
         # A header may begin with #, as a comment does.
-        if fitting := [x for x in (*plain[-1:], *words[-1:]) if len(rows[x]) >= max(len(row), 2)]:
+        if fitting := [x for x in (*plain[-1:], *words[-1:]) if len(rows[x]) >= max(len(row), narrowest)]:
             return fitting[0]
         if plain and len(rows[plain[-1]]) > 1:
             return plain[-1]
