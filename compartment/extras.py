@@ -8,7 +8,13 @@ from typing import Any
 from compartment.problems import Code, InputError
 
 # Each extra, and the package that it installs.
-EXTRAS = {"sbml": "python-libsbml", "control": "casadi", "cluster": "distributed", "documents": "pypandoc-binary"}
+EXTRAS = {
+    "sbml": "python-libsbml",
+    "control": "casadi",
+    "cluster": "distributed",
+    "documents": "pypandoc-binary",
+    "workbench": "nicegui",
+}
 
 
 def extra(module: str, name: str, purpose: str) -> Any:

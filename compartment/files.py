@@ -94,8 +94,12 @@ def scan_lines(path: Path, max_bytes: int, scan: Callable[[Iterator[str]], T]) -
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    text = _decode(read_bytes(path, max_bytes))
+    return as_text(read_bytes(path, max_bytes), path)
+
+
+def as_text(content: bytes, path: Path) -> str:
+    """A file's text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    text = _decode(content)
     if text is None or "\0" in text:
         raise _not_text(path)
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")

@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _PATIENCE = 2.0
+# Each is told the label, what is done and the total. The workbench draws its own bar.
+LISTENERS: list[Callable[[str, int, int], None]] = []
 
 
 @contextmanager
@@ -18,6 +20,8 @@ def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     with ExitStack() as stack:
 
         def report(done: int) -> None:
+            for listener in LISTENERS:
+                listener(label, done, total)
             if not bars and time.monotonic() - begin > _PATIENCE and sys.stderr and sys.stderr.isatty():
                 from rich.console import Console
                 from rich.progress import Progress

@@ -121,6 +121,7 @@ def outbreak_pictures(table):
 
 PURPOSES = {
     "cli": "commands",
+    "workbench": "the page in the browser",
     "render": "text, plots, diagrams, the report",
     "audit": "a paper's claims, judged",
     "inference": "identifiability, fits, posteriors, forecasts",

@@ -12,6 +12,7 @@ from compartment.cli import audit, control, dynamics, exchange, inference, model
 from compartment.cli.doctor import doctor
 from compartment.cli.options import with_shared_options
 from compartment.cli.output import ending_at_a_closed_pipe, guarded
+from compartment.cli.workbench import open_workbench
 from compartment.version import __version__
 
 
@@ -45,6 +46,7 @@ app = typer.Typer(
 
 _COMMANDS: dict[str, dict[str, Callable[..., None]]] = {
     "Run a model": {
+        "open": open_workbench,
         "run": run.run,
         "diagram": model.diagram,
         "equations": theory.equations,
@@ -92,5 +94,5 @@ def _about(
 ) -> None:
     """Write a compartmental disease model once, in YAML, and get what papers derive by hand.
 
-    Try: compart run sir
+    Try: compart open, or compart run sir
     """

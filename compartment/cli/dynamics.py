@@ -10,6 +10,7 @@ import typer
 import compartment as cm
 from compartment.cli import options as opt
 from compartment.cli.output import Files, deliver, file_name
+from compartment.spec.typed import number
 
 if TYPE_CHECKING:
     from compartment.dynamics.cycles.diagram import CycleDiagram
@@ -53,8 +54,8 @@ def bifurcation(
     latex: opt.Latex = False,
 ) -> None:
     """Find the threshold in a parameter and its direction, and follow the branches of equilibria or cycles."""
-    ends = (opt.number(span[0], "--range"), opt.number(span[1], "--range")) if span else None
-    other = (second[0], opt.number(second[1], "--second"), opt.number(second[2], "--second")) if second else None
+    ends = (number(span[0], "--range"), number(span[1], "--range")) if span else None
+    other = (second[0], number(second[1], "--second"), number(second[2], "--second")) if second else None
     result = cm.bifurcation(shared.model(spec), parameter, ends, cycles=with_cycles, second=other)
     show = _two_parameters if second else _with_cycles if with_cycles else _one_parameter
     show(result, shared, latex)

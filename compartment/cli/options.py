@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from compartment.problems import Code, InputError
+from compartment.spec.typed import assignment, number, table_choices
 
 if TYPE_CHECKING:
     from compartment.model.model import Model
@@ -120,18 +120,8 @@ class Reading:
     sheet: Annotated[str | None, _table_option("--sheet", "NAME", "The sheet of a workbook.")] = None
 
     def options(self) -> dict[str, Any]:
-        values: dict[str, list[str]] = {}
-        for text in self.where or ():
-            column, value = assignment(text, "--where", "country=Italy")
-            if column.endswith(("<", ">")):
-                raise InputError.of(Code.OPTION, "--where takes = or !=.", "For a span, use --first and --last.")
-            values.setdefault(column, []).append(value)
-        where = {key.removesuffix("!").strip(): {"not": x} if key.endswith("!") else x for key, x in values.items()}
-        if len(where) < len(values):
-            raise InputError.of(Code.OPTION, "--where has both = and != for one column.", "Keep one kind.")
-        columns = dict(assignment(text, "--column", "cases=value") for text in self.column or ())
         as_given = {key: getattr(self, key) for key in ("time", "dates", "start", "first", "last", "sheet")}
-        return as_given | {"where": where, "sum": self.sums, "columns": columns}
+        return as_given | {"sum": self.sums} | table_choices(self.where or (), self.column or ())
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -164,22 +154,6 @@ def listed(texts: list[str] | None) -> list[str]:
     from compartment.problems.source import split_names
 
     return [part for text in texts or () for part in split_names(text) if part]
-
-
-def assignment(text: str, option: str, example: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError.of(Code.OPTION, f"{option} {text} has no = in it.", f"Write {option} {example}.")
-    return name.strip(), value.strip()
-
-
-def number(text: str, option: str) -> float:
-    """A number as a spec may write it: 1e-3, 1/14 or 5*365."""
-    from compartment.problems import Problems
-    from compartment.problems.source import Scalar
-    from compartment.spec.namespace import Namespace
-
-    return Namespace().constant(Scalar.given(text, option), Problems())
 
 
 Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The file to write.")]

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import typer
 
 from compartment.files import keeping_inputs, write_files
-from compartment.problems import Code, CompartError, NoAnswerError, Problem, SlowPathWarning
+from compartment.problems import CompartError, NoAnswerError, Problem, SlowPathWarning, as_problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -217,14 +217,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(130) from None
         except CompartError as error:
             problems, code = error.problems, 1 if isinstance(error, NoAnswerError) else 2
-        except MemoryError:
-            message = "The machine ran out of memory. Earlier results are as they were."
-            problems, code = (Problem(Code.TOO_LARGE, message, "Ask for fewer runs, samples or rows."),), 1
         except Exception as error:
-            if os.environ.get("COMPART_DEBUG") or _is_closed_pipe(error):
+            if (os.environ.get("COMPART_DEBUG") and not isinstance(error, MemoryError)) or _is_closed_pipe(error):
                 raise
-            message = f"compart failed on this input ({type(error).__name__}: {error})."
-            problems, code = (Problem(Code.INTERNAL, message, "Please report it, with the spec."),), 1
+            problems, code = (as_problem(error),), 1
         print_problems(problems)
         if options.get("as_json"):
             print_json({}, problems)

@@ -75,12 +75,12 @@ def run(
 
     def files() -> dict[str, bytes]:
         from compartment.render.figures import as_bytes
+        from compartment.render.solve.simulation_text import series_csv
         from compartment.render.studies import run_plot, uncertainty_plot
         from compartment.render.theory import effective_plot
 
-        counts = ((f"new({text})", row) for text, row in simulation.incidence.items())
         made = {
-            "series.csv": table([("time", simulation.time), *simulation.series.items(), *counts]),
+            "series.csv": series_csv(simulation),
             "curves.png": as_bytes(run_plot.plot(result, unfold), "png"),
             "diagram.svg": cm.diagram(model, unfold=unfold).as_bytes("svg"),
         }

@@ -14,48 +14,6 @@ from compartment.cli import options as opt
 from compartment.cli.output import console, print_json, print_problems
 from compartment.problems import Code, InputError, suggest
 
-_STARTER = """\
-name: {name}
-description: Say here what the model is about.
-
-# The boxes of the flow diagram, each with its initial value.
-compartments:
-  S: {{initial: 990, description: Susceptible}}
-  I: {{initial: 10,  description: Infectious}}
-  R: {{initial: 0,   description: Recovered}}
-
-# In an expression, a population is the sum of its members.
-populations:
-  N: [S, I, R]
-
-# The parameter table. "beta: 0.3" alone would do.
-parameters:
-  beta:  {{value: 0.3, range: [0.1, 0.6],  unit: 1/day, description: Transmission rate}}
-  gamma: {{value: 1/7, range: [1/14, 1/3], unit: 1/day, description: Recovery rate}}
-  mu:    {{value: 1/(70*365),              unit: 1/day, description: Birth and death rate}}
-
-# Forces of infection, per susceptible per unit of time.
-forces:
-  lambda: beta * I / N
-
-# The arrows. A rate is per member of the source, so "I -> R: gamma" moves gamma*I.
-flows:
-  - S -> I: {{rate: lambda, name: infection}}
-  - I -> R: gamma
-  - -> S: mu * N  # an inflow has no source, so this is the whole flux
-  - N ->: mu      # leaves each member of N
-
-time: {{end: 160, unit: day}}
-
-# Run one with --scenario distancing.
-scenarios:
-  distancing: {{beta: beta / 2}}
-
-outputs:
-  peak: peak(I)
-  cases: total(infection)
-"""
-
 
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The spec is written to NAME.yaml.")],
@@ -65,13 +23,17 @@ def new(
 ) -> None:
     """Write a starter spec to edit."""
     from compartment.files import read_text, write_new_file
-    from compartment.spec.library import MAX_BYTES, SUFFIXES, find_spec
+    from compartment.spec.library import MAX_BYTES, SUFFIXES, find_spec, tables_to_copy
+    from compartment.spec.starter import starter
 
     path = (out or Path()) / (name if name.lower().endswith(SUFFIXES) else f"{name}.yaml")
-    title = json.dumps(path.stem, ensure_ascii=False)
-    write_new_file(path, read_text(find_spec(like), MAX_BYTES) if like else _STARTER.format(name=title))
+    if like:
+        source = find_spec(like)
+        written = write_new_file(path, read_text(source, MAX_BYTES), beside=tables_to_copy(source, path.parent))
+    else:
+        written = write_new_file(path, starter(path.stem))
     if as_json:
-        print_json({"files": [str(path)]}, ())
+        print_json({"files": list(map(str, written))}, ())
     else:
         shown = f'"{path}"' if " " in str(path) else path
         print(f"Wrote {path}. Edit it, then: compart run {shown}")

@@ -11,6 +11,7 @@ import compartment as cm
 from compartment.cli import options as opt
 from compartment.cli.output import deliver, file_name, table_and_plot
 from compartment.problems import Code
+from compartment.spec.typed import assignment, number
 
 if TYPE_CHECKING:
     from compartment.expression.numeric import Array
@@ -24,10 +25,10 @@ def _axis(text: str, log: bool = False) -> tuple[str, Array]:
 
     from compartment.studies.sweep import MAX_POINTS
 
-    key, rest = opt.assignment(text, "--vary", "beta=0.1:0.5:50")
+    key, rest = assignment(text, "--vary", "beta=0.1:0.5:50")
     parts = rest.removesuffix(":log").split(":")
     log |= rest.endswith(":log")
-    low, high, count = [*(opt.number(part, "--vary") for part in parts), 41][:3] if len(parts) in (2, 3) else (0, 1, 0)
+    low, high, count = [*(number(part, "--vary") for part in parts), 41][:3] if len(parts) in (2, 3) else (0, 1, 0)
     fault = (
         f"is not {_AXIS} with N from 2 to {MAX_POINTS:,}" * (count != int(count) or not 2 <= count <= MAX_POINTS)
         or "has a reversed or empty range" * (not low < high)
@@ -92,7 +93,7 @@ def sweep(
     if len(axes) < len(vary):
         raise cm.InputError.of(Code.OPTION, "A parameter is varied twice.", "Give each to one axis.")
     with compute.options() as options:
-        level = None if target is None else opt.number(target, "--target")
+        level = None if target is None else number(target, "--target")
         result = cm.sweep(shared.model(spec), axes, of, target=level, **options)
 
     def files() -> dict[str, bytes]:

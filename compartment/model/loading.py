@@ -28,9 +28,12 @@ def loads(text: str, file: str = "model") -> Model:
 def validate(spec: str | os.PathLike[str]) -> tuple[Problem, ...]:
     """Every error and warning of a spec, its scenarios included."""
     try:
-        model = load(spec)
+        return problems_with_scenarios(load(spec))
     except InputError as error:
         return error.problems
+
+
+def problems_with_scenarios(model: Model) -> tuple[Problem, ...]:
     problems = Problems()
     problems.extend(model.problems)
     known = {(problem.kind, problem.position) for problem in model.problems}

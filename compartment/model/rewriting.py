@@ -1,16 +1,19 @@
-"""A spec's text with one part written anew: its flows, or its values. The rest is kept, comments included."""
+"""A spec's text with one part written anew: its flows, its values or a scenario. The rest is kept, comments included."""
 
 from __future__ import annotations
 
 import json
 import re
+from collections.abc import Mapping
 
 from compartment.expression.printing import as_text
 from compartment.expression.tree import Expr, number
 from compartment.model.loading import loads
 from compartment.model.model import Model
-from compartment.problems import Code, CompartError, InputError, Position
+from compartment.problems import Code, CompartError, InputError, Position, Problems
 from compartment.spec.fences import unfenced
+from compartment.spec.records import BASELINE
+from compartment.spec.yaml_tree import Table, read_tree
 
 _SECTION = re.compile(r"^equations\s*:.*\n(?:(?:[ \t}].*)?\n|#.*\n(?=[ \t]))*", re.MULTILINE)
 
@@ -83,6 +86,48 @@ def with_values_written(model: Model) -> str:
         note = "# These values have no place of their own above. Use them with --scenario fitted."
         lines += ["", note, *(f"{'# ' * bool(spec.scenarios)}{line}" for line in ("scenarios:", f"  {scenario}")), ""]
     return "\n".join(lines)
+
+
+def with_scenario(model: Model, name: str, values: Mapping[str, float]) -> str:
+    """The text of the spec with one more scenario, below the others."""
+    spec = model.spec
+    if not name.isprintable() or name in ("", BASELINE, *spec.scenarios):
+        message = f"There is a scenario {name} already." if name.isprintable() and name else "A scenario needs a name."
+        raise InputError.of(Code.OPTION, message, "Choose a name that the spec does not have.")
+    settings = ", ".join(f"{_key(key)}: {value:.12g}" for key, value in values.items())
+    text = "\n".join(_with_entry(unfenced(spec.text).text, "scenarios", f"{_key(name)}: {{{settings}}}"))
+    try:
+        if set(loads(text, spec.file).scenarios) == {*spec.scenarios, name}:
+            return text
+    except CompartError:
+        pass
+    hint = f"Add it by hand, under scenarios: {_key(name)}: {{{settings}}}"
+    raise InputError.of(Code.OPTION, "The scenario could not be added in this layout.", hint)
+
+
+def _key(text: str) -> str:
+    return text if text.isidentifier() else json.dumps(text, ensure_ascii=False)
+
+
+def _with_entry(text: str, section: str, entry: str) -> list[str]:
+    """The lines of a spec, with an entry added to one of its sections."""
+    lines, tree = text.rstrip("\n").split("\n"), read_tree("", text, Problems())
+    keys = tree.entries if isinstance(tree, Table) else ()
+    starts = {key.text: key.position.line - 1 for key, _ in keys}
+    margin = " " * (keys[0][0].position.column - 1) if keys else ""
+    if section not in starts:
+        return [*lines, "", f"{margin}{section}:", f"{margin}  {entry}", ""]
+    first = starts[section]
+    end = min((line for line in starts.values() if line > first), default=len(lines))
+    filled = [n for n in range(first, end) if lines[n].strip() and not lines[n].lstrip().startswith("#")]
+    in_braces = next((n for n in filled[:2] if re.match(rf"\s*({section}\s*:\s*)?\{{", lines[n])), None)
+    if in_braces is not None:
+        before, _, after = lines[in_braces].partition("{")
+        lines[in_braces] = f"{before}{{{entry}{', ' * (not after.lstrip().startswith('}'))}{after}"
+    else:
+        below = lines[filled[1]] if len(filled) > 1 else f"{margin}  x"
+        lines.insert(filled[-1] + 1, below.removesuffix(below.lstrip()) + entry)
+    return [*lines, ""]
 
 
 def _shown(expr: Expr) -> str:

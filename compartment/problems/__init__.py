@@ -9,6 +9,7 @@ from compartment.problems.problem import (
     Problem,
     Problems,
     SlowPathWarning,
+    as_problem,
     listing,
     suggest,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "Problem",
     "Problems",
     "SlowPathWarning",
+    "as_problem",
     "listing",
     "suggest",
 ]

@@ -102,6 +102,15 @@ class NoAnswerError(CompartError):
     """The input is sound, but the question has no answer for this model."""
 
 
+def as_problem(error: Exception) -> Problem:
+    """What a user is told of an error that compart did not raise on purpose."""
+    if isinstance(error, MemoryError):
+        message = "The machine ran out of memory. Earlier results are as they were."
+        return Problem(Code.TOO_LARGE, message, "Ask for fewer runs, samples or rows.")
+    message = f"compart failed on this input ({type(error).__name__}: {error})."
+    return Problem(Code.INTERNAL, message, "Please report it, with the spec.")
+
+
 class Problems:
     """Gathers problems, so that a user sees them all at once."""
 

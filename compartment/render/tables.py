@@ -18,6 +18,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
+def frame_as_csv(frame: Any) -> bytes:
+    """A result's ``to_pandas()``. Its index is a column too, unless that only counts the rows."""
+    only_counts = frame.index.name is None and frame.index.dtype.kind == "i"
+    table = frame if only_counts else frame.reset_index(names=frame.index.name or "name", allow_duplicates=True)
+    rows = ([x if isinstance(x, str | float | int | None) else str(x) for x in row] for row in table.to_numpy(object))
+    return as_csv(list(map(str, table.columns)), rows)
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         # A spreadsheet would run such a text as a formula.

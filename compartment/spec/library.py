@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import re
+import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from compartment.files import read_text
 from compartment.problems import Code, InputError, suggest
 from compartment.problems.problem import SHIPPED_FOLDERS
 
@@ -39,9 +42,26 @@ def find_spec(spec: str | os.PathLike[str]) -> Path:
     raise InputError.of(Code.UNREADABLE, f"There is no spec {given}{ending}", hint)
 
 
-def command_line(command: str, file: str, scenario: str = "", changes: Mapping[str, float] | None = None) -> str:
-    """As a user would type it, in any shell."""
+def tables_to_copy(spec: Path, folder: Path) -> dict[str, str]:
+    """The text of the table that ships with a spec, by name, unless the folder has a file of that name."""
+    table = spec.with_suffix(".csv")
+    is_needed = spec.parent in SHIPPED_FOLDERS and table.exists() and not os.path.lexists(folder / table.name)
+    return {table.name: read_text(table, MAX_BYTES)} if is_needed else {}
+
+
+def command_line(
+    command: str, file: str, scenario: str = "", changes: Mapping[str, float] | None = None, more: Sequence[str] = ()
+) -> str:
+    """As a user would type it, in any shell. ``more`` has the words that follow the spec."""
     path = Path(file)
-    words = [path.stem if shipped_specs().get(path.stem) == path else file, *["--scenario", scenario] * bool(scenario)]
+    words = [path.stem if shipped_specs().get(path.stem) == path else file, *more]
+    words += ["--scenario", scenario] * bool(scenario)
     words += [word for key, value in (changes or {}).items() for word in ("--set", f"{key}={value:.12g}")]
-    return " ".join(["compart", command, *(f'"{word}"' if set(word) & set(" []()&<>;") else word for word in words)])
+    return " ".join(["compart", command, *map(_quoted, words)])
+
+
+def _quoted(word: str) -> str:
+    """Double quotes suit every shell, but Bash and PowerShell still read $ and ` inside them."""
+    if re.fullmatch(r"[\w.:=+/\\-]+", word):
+        return word
+    return shlex.quote(word) if set(word) & set('$`"!') else f'"{word}"'

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,8 +40,20 @@ class Run(PlottableResult):
 @needs(covers=Memory.ANY)
 def run(model: Model) -> Run:
     """What ``compart run`` computes. Raises NoAnswerError only if the simulation itself fails."""
+    found, measurer = curves_and_threshold(model)
     problems = Problems()
-    problems.extend(model.problems)
+    problems.extend([*model.problems, *found.problems])
+    outputs = measurer.outputs(problems)
+    calls = (node for node in walk(output.expr for output in model.spec.outputs.values()) if node.op == "call")
+    if any(call.value == "endemic" for call in calls):
+        problems.extend(endemic_caveats(model))
+    return replace(found, outputs=outputs, problems=problems.in_order())
+
+
+@needs(covers=Memory.ANY)
+def curves_and_threshold(model: Model) -> tuple[Run, Measurer]:
+    """The quick part of a run, without its outputs and the warnings about the model."""
+    problems = Problems()
     try:
         simulation = simulate(model)
     except NoAnswerError as error:
@@ -55,14 +67,7 @@ def run(model: Model) -> Run:
         problems.extend(measurer.reproduction.problems)
     except NoAnswerError as error:
         problems.extend(error.problems)
-    outputs = measurer.outputs(problems)
-    if any(
-        node.value == "endemic"
-        for node in walk(output.expr for output in model.spec.outputs.values())
-        if node.op == "call"
-    ):
-        problems.extend(endemic_caveats(model))
-    return Run(model, simulation, dfe, R0, outputs, problems.in_order(), _at_start(simulation))
+    return Run(model, simulation, dfe, R0, {}, problems.in_order(), _at_start(simulation)), measurer
 
 
 def _at_start(simulation: Simulation) -> float | None:

@@ -22,17 +22,16 @@ MAX_PANELS = 8
 _MAX_LEGEND = 12
 _MAX_MARKED = 30
 _UNLIKE = 100
+# Each population, with its members.
+Groups = Sequence[tuple[str, Sequence[str]]]
 
 
 def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     model, trajectory = simulation.model, simulation.trajectory
     times, fired = drawing_times(trajectory), np.unique([t for t, _ in trajectory.firings if t > trajectory.start])
-    groups = list((model.system.clusters if unfold else model.system.folded_clusters).items())[:MAX_PANELS]
-    names = [text for _, members in groups for text in members]
-    curves = dict(
-        zip(names, trajectory.sample([model.system.inline(name(text)) for text in names], times), strict=True)
-    )
-    dwarfed = [_dwarfed(model, members, curves) for _, members in groups]
+    groups = populations_drawn(model, unfold)
+    curves = curves_of(trajectory, groups, times)
+    dwarfed = [is_dwarfed(model, members, curves) for _, members in groups]
     flows = (list(simulation.incidence) if unfold else model.spec.namespace.flows)[:_MAX_LEGEND]
     counted = bool(flows)
     with style():
@@ -61,11 +60,26 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
     return figure
 
 
-def drawing_times(trajectory: Trajectory) -> Array:
+def populations_drawn(model: Model, unfold: bool = False) -> Groups:
+    return list((model.system.clusters if unfold else model.system.folded_clusters).items())[:MAX_PANELS]
+
+
+def curves_of(trajectory: Trajectory, groups: Groups, times: Array) -> dict[str, Array]:
+    names = [text for _, members in groups for text in members]
+    rows = trajectory.sample([trajectory.model.system.inline(name(text)) for text in names], times)
+    return dict(zip(names, rows, strict=True))
+
+
+def labelled_curves(shown: Sequence[str]) -> Sequence[str]:
+    """Those that a legend has room for."""
+    return shown if len(shown) <= _MAX_LEGEND else [*shown[: _MAX_LEGEND - 2], shown[-1]]
+
+
+def drawing_times(trajectory: Trajectory, evenly: int = 400, most_steps: int = 2000) -> Array:
     """The solver's own steps keep a sharp peak that even spacing would cut off."""
     steps, fired = trajectory.step_times, [time for time, _ in trajectory.firings if time > trajectory.start]
-    even = np.linspace(steps[0], steps[-1], 400)
-    return np.unique([*even, *steps[:: 1 + len(steps) // 2000], *fired, *np.nextafter(fired, -np.inf)])
+    even = np.linspace(steps[0], steps[-1], evenly)
+    return np.unique([*even, *steps[:: 1 + len(steps) // most_steps], *fired, *np.nextafter(fired, -np.inf)])
 
 
 def compartments_of(model: Model, names: Sequence[str]) -> list[str]:
@@ -76,7 +90,7 @@ def is_infected(model: Model, text: str) -> bool:
     return not set(compartments_of(model, [text])).isdisjoint(model.infected)
 
 
-def _dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
+def is_dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -> bool:
     """Whether the infected would be lost along the bottom of their population's panel."""
     peaks = [peak for c in members if is_infected(model, c) and (peak := curves[c].max()) > 0]
     largest = max(curves[c].max() for c in members)
@@ -87,7 +101,7 @@ def _draw(
     axes: Axes, model: Model, times: Array, curves: dict[str, Array], members: Sequence[str], shown: Sequence[str]
 ) -> None:
     printer = printer_for(model)
-    labelled = set(shown if len(shown) <= _MAX_LEGEND else [*shown[: _MAX_LEGEND - 2], shown[-1]])
+    labelled = set(labelled_curves(shown))
     others = [curves[c] for c in shown if c not in labelled]
     for index, compartment in enumerate(members):
         if compartment in labelled:
@@ -136,10 +150,14 @@ def time_label(model: Model) -> str:
     return plain(f"Time ({unit})" if unit else "Time")
 
 
-def label_axes(axes: Axes, model: Model, members: Sequence[str]) -> None:
+def size_label(model: Model, members: Sequence[str]) -> str:
     units = dict.fromkeys(filter(None, (model.spec.compartments[c].unit for c in members)))
     total = sum(model.initial_state[[model.system.index[c] for c in members]])
     fractions = abs(total - 1) < 0.01 and not all(value.is_integer() for value in model.initial_state)
+    return plain(", ".join(units), 32) or ("Fraction of the population" if fractions else "Individuals")
+
+
+def label_axes(axes: Axes, model: Model, members: Sequence[str]) -> None:
     axes.set_xlabel(time_label(model))
-    axes.set_ylabel(plain(", ".join(units), 32) or ("Fraction of the population" if fractions else "Individuals"))
+    axes.set_ylabel(size_label(model, members))
     axes.set_xlim(model.time.start, model.time.end)

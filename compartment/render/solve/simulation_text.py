@@ -10,6 +10,7 @@ from compartment.expression.tree import name
 from compartment.model.model import Model
 from compartment.render.blocks import Block, Cell, Table, Text
 from compartment.render.model.model_text import title
+from compartment.render.tables import as_csv
 from compartment.solve.simulation import Simulation, output_step
 
 _MAX_ROWS = 40
@@ -49,6 +50,12 @@ def _incidence_table(simulation: Simulation) -> Iterator[Block]:
         rows.append([text, float(counts.sum()), float(counts.max()), float(simulation.time[1 + first])])
     if rows:
         yield Table(["Flow", "Total", f"Most new in {interval_text(model)}", "Ending at"], rows)
+
+
+def series_csv(simulation: Simulation) -> bytes:
+    counts = [(f"new({text})", row) for text, row in simulation.incidence.items()]
+    headings, columns = zip(("time", simulation.time), *simulation.series.items(), *counts, strict=True)
+    return as_csv(headings, zip(*columns, strict=True))
 
 
 def interval_text(model: Model) -> str:

@@ -17,6 +17,11 @@ def describe(run: Run) -> Iterator[Block]:
     yield from basis(run.model)
     yield from threshold(run)
     yield from state_table(run.simulation, run.dfe)
+    yield from output_table(run)
+    yield from assumptions(run.model)
+
+
+def output_table(run: Run) -> Iterator[Block]:
     if run.outputs:
         formulas = run.model.spec.outputs
         rows = [
@@ -24,7 +29,6 @@ def describe(run: Run) -> Iterator[Block]:
             for text, value in run.outputs.items()
         ]
         yield Table(["Output", "Value", "Quantity"], rows)
-    yield from assumptions(run.model)
 
 
 def threshold(run: Run) -> Iterator[Block]:

@@ -1,0 +1,98 @@
+"""A simulation's curves as ECharts options, in the panels of its figure, with a baseline faintly behind them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from compartment.expression.numeric import Array
+from compartment.render.figures import line_style
+from compartment.render.solve import simulation_plot as figure
+from compartment.solve.simulation import Simulation
+
+Options = dict[str, Any]
+
+_POINTS = 150
+_DIGITS = 6
+# A logarithmic axis ends this far below the smallest peak, above the solver's noise.
+_DEPTH = 1e-6
+_DASHES = {"-": "solid", "--": "dashed", ":": "dotted", "-.": [8, 3, 2, 3]}
+
+
+def charts(simulation: Simulation, baseline: Simulation, log: bool) -> list[Options]:
+    """The baseline decides which panels there are, so that none comes or goes while a slider moves."""
+    model, groups = simulation.model, figure.populations_drawn(simulation.model)
+    now = _Curves(simulation, groups)
+    before = now if baseline is simulation else _Curves(baseline, groups)
+    found = []
+    for population, members in groups:
+        heading = f"Population {population}" if population else "Other compartments" * (len(groups) > 1)
+        panels = {heading: members}
+        infected = [c for c in members if figure.is_infected(model, c)]
+        if len(infected) < len(members) and figure.is_dwarfed(model, members, before.curves):
+            panels[f"{heading}, infected only" if heading else "Infected only"] = infected
+        labels = figure.time_label(model), figure.size_label(model, figure.compartments_of(model, members))
+        for title, shown in panels.items():
+            drawn = {c: line_style(members.index(c)) for c in figure.labelled_curves(shown)}
+            left_out = f" ({len(drawn)} of {len(shown)})" * (len(drawn) < len(shown))
+            found.append(_chart(title + left_out, labels, drawn, now, before, log))
+    return found
+
+
+class _Curves:
+    def __init__(self, simulation: Simulation, groups: figure.Groups) -> None:
+        self.times = figure.drawing_times(simulation.trajectory, _POINTS, _POINTS)
+        self.curves = figure.curves_of(simulation.trajectory, groups, self.times)
+
+    def dataset(self, names: Sequence[str], floor: float | None) -> Options:
+        """A row of times, and a row for each name. What lies below the floor is a gap."""
+        rows: list[Array] = [self.curves[c] for c in names]
+        if floor is not None:
+            rows = [np.where(row >= floor, row, np.nan) for row in rows]
+        # Times keep all their digits, since an event's two sides lie next to each other.
+        return {"source": [self.times.tolist(), *map(_rounded, rows)], "sourceHeader": False}
+
+
+def _rounded(row: Array) -> list[float | None]:
+    return [float(f"{x:.{_DIGITS}g}") if x == x else None for x in row.tolist()]
+
+
+def _chart(
+    title: str, labels: tuple[str, str], drawn: Mapping[str, Options], now: _Curves, before: _Curves, log: bool
+) -> Options:
+    peaks = [peak for own in (now, before) for c in drawn if (peak := own.curves[c].max()) > 0]
+    floor = _DEPTH * min(peaks, default=1.0) if log else None
+    has_baseline = before is not now
+    series = [_series(c, row, look, faint=False) for row, (c, look) in enumerate(drawn.items(), start=1)]
+    series += [_series(c, row, look, faint=True) for row, (c, look) in enumerate(drawn.items(), 1) if has_baseline]
+    axis = {"nameLocation": "middle", "splitLine": {"lineStyle": {"color": "#eee"}}}
+    return {
+        "animation": False,
+        "title": {"text": title, "left": 4, "top": 2, "textStyle": {"fontSize": 13}},
+        "legend": {"type": "scroll", "bottom": 0, "itemWidth": 26, "itemStyle": {"opacity": 0}, "data": list(drawn)},
+        "grid": {"left": 72, "right": 18, "top": 32, "bottom": 66},
+        "tooltip": {"trigger": "axis", "confine": True},
+        "xAxis": axis | {"name": labels[0], "nameGap": 24, "min": "dataMin", "max": "dataMax", "type": "value"},
+        "yAxis": axis | {"name": labels[1], "nameGap": 56, "type": "log" if log else "value"},
+        "dataset": [own.dataset(list(drawn), floor) for own in (now, before)[: 1 + has_baseline]],
+        "series": series,
+    }
+
+
+def _series(compartment: str, row: int, look: Options, faint: bool) -> Options:
+    """A baseline has the name of its curve, so that the legend hides both."""
+    line = {"type": _DASHES[look["linestyle"]], "width": 1.2 if faint else 2.2, "opacity": 0.35 if faint else 1}
+    return {
+        "type": "line",
+        "name": compartment,
+        "datasetIndex": int(faint),
+        "seriesLayoutBy": "row",
+        "encode": {"x": 0, "y": row},
+        "color": look["color"],
+        "lineStyle": line,
+        "symbol": "none",
+        "emphasis": {"disabled": True},
+        "tooltip": {"show": not faint},
+    }

@@ -1,0 +1,170 @@
+"""The page for one spec: the tabs on the left, the views on the right, and how a change reaches each."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+from typing import Any
+
+from nicegui import background_tasks, ui
+
+from compartment.problems import CompartError
+from compartment.workbench.bench import Bench
+from compartment.workbench.document import Document
+from compartment.workbench.page.asking import AnswerView, QuestionForm
+from compartment.workbench.page.editor import Editor
+from compartment.workbench.page.live import Live
+from compartment.workbench.page.parts import box, button, telling
+from compartment.workbench.page.saving import Saving
+from compartment.workbench.page.sliders import Sliders
+from compartment.workbench.work import looks
+from compartment.workbench.work.setting import Setting
+from compartment.workbench.worker import Follower
+
+_TABS = ("Edit", "Play", "Ask")
+# Half a word is no mistake, so a text is read once the keys have rested this long.
+_SECONDS_OF_REST = 0.15
+
+
+class Desk:
+    def __init__(self, bench: Bench, document: Document, leave: Callable[[], Any]) -> None:
+        self._bench, self._document = bench, document
+        self._quick = Follower(bench.quick, self._update_curves)
+        self._slow = Follower(bench.slow, self._update_the_rest)
+        # What was last read, drawn and sketched.
+        self._read: Setting | None = None
+        self._drawn: Setting | None = None
+        self._sketched: Setting | None = None
+        with box("bar", "header"):
+            button("Start", leave).props("icon=apps")
+            with ui.tabs(value=bench.tab, on_change=self._switch).props("dense no-caps"):
+                for tab in _TABS:
+                    ui.tab(tab)
+            self._saving = Saving(document, self._replaced)
+        with box("desk", "main") as self._desk:
+            with box("side in-edit"):
+                self._editor = Editor(document, self._edited)
+            with box("side in-play"):
+                self._sliders = Sliders(bench, self._moved, self._keep_scenario)
+            with box("side in-ask"):
+                self._form = QuestionForm(bench, self._present)
+            with box("view not-in-ask").props("tabindex=0 role=region aria-label=Results"):
+                self._live = Live(bench, self._moved, self._export)
+            with box("view in-ask").props("tabindex=0 role=region aria-label=Answer"):
+                AnswerView(bench, self._present)
+        self._desk.props["data-tab"] = bench.tab
+        self._tasks = [background_tasks.create(follower.follow()) for follower in (self._quick, self._slow)]
+        self._quick.notify()
+        self._slow.notify()
+
+    def close(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    def save(self) -> None:
+        self._saving.save()
+
+    @property
+    def _draft(self) -> Setting:
+        return Setting(self._document.file, self._document.text)
+
+    def _present(self) -> Setting:
+        return self._bench.with_values(self._draft)
+
+    def _switch(self, event: Any) -> None:
+        self._bench.tab = self._desk.props["data-tab"] = event.value
+        self._slow.notify()
+
+    def _edited(self) -> None:
+        self._saving.show_state()
+        self._quick.notify()
+
+    def _replaced(self) -> None:
+        self._editor.show_text()
+        self._edited()
+
+    def _moved(self) -> None:
+        self._quick.notify()
+
+    async def _update_curves(self) -> None:
+        if self._draft != self._read:
+            await asyncio.sleep(_SECONDS_OF_REST)
+            if self._quick.is_behind:
+                return
+            await self._read_the_draft()
+        if not self._bench.readable:
+            return
+        setting = self._bench.with_values(self._bench.readable[0])
+        try:
+            motion = await self._bench.quick.call(looks.motion, setting, self._bench.log)
+        except CompartError as error:
+            motion = looks.Motion({}, problems=error.problems)
+        self._sliders.follow(motion.values)
+        self._live.show_motion(setting, motion)
+        if motion.charts:
+            self._live.mark_behind(True)
+        else:
+            self._live.show_long_run(setting, looks.LongRun("", "", motion.problems))
+        self._drawn = setting if motion.charts else None
+        self._slow.notify()
+
+    async def _read_the_draft(self) -> None:
+        draft = self._draft
+        try:
+            outline = await self._bench.quick.call(looks.outline, draft)
+        except CompartError as error:
+            problems = error.problems
+            line = next((f" on line {p.line}" for p in problems if p.line and p.severity == "error"), "")
+            shown = "Stale: this is the last version that could be read. " * bool(self._bench.readable)
+            self._live.mark_stale(f"{shown}The spec has an error{line}.")
+        else:
+            problems = outline.problems
+            self._bench.accept(draft, outline)
+            self._live.mark_stale("")
+            self._slow.notify()
+        self._read = draft
+        if draft == self._draft:
+            self._editor.mark(problems)
+        if self._bench.readable:
+            outline = self._bench.readable[1]
+            self._editor.offer(outline.words)
+            self._sliders.show(outline)
+            self._form.show(outline)
+
+    async def _update_the_rest(self) -> None:
+        """Only what the open tab shows is worked out."""
+        if not self._bench.readable:
+            return
+        readable, drawn = self._bench.readable[0], self._drawn
+        if self._bench.tab == "Edit" and readable != self._sketched:
+            try:
+                sketch = await self._bench.slow.call(looks.sketch, readable)
+            except CompartError as error:
+                self._live.show_no_sketch(error.problems)
+            else:
+                self._live.show_sketch(readable, sketch)
+                if readable == self._draft:
+                    self._editor.mark(sketch.problems)
+            self._sketched = readable
+        elif self._bench.tab == "Play" and drawn:
+            try:
+                found = await self._bench.slow.call(looks.long_run, drawn)
+            except CompartError as error:
+                found = looks.LongRun("", "", error.problems)
+            if self._drawn:
+                self._live.show_long_run(drawn, found)
+            self._live.mark_behind(drawn != self._drawn)
+
+    async def _keep_scenario(self, name: str) -> None:
+        before = self._document.text
+        with telling():
+            text = await self._bench.quick.call(looks.text_with_scenario, self._present(), name.strip())
+            if self._document.text == before:
+                self._document.text = text
+                self._replaced()
+                ui.notify(f"The spec now has the scenario {name.strip()}. Save to keep it in the file.")
+
+    async def _export(self, name: str) -> None:
+        if self._drawn:
+            with telling():
+                ui.download.content(await self._bench.quick.call(looks.curves_file, self._drawn, name), name)

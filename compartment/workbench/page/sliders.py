@@ -1,0 +1,121 @@
+"""A slider and a box for each parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+
+from nicegui import events, ui
+
+from compartment.spec.typed import number
+from compartment.workbench.bench import Bench
+from compartment.workbench.page.parts import FIELD, box, button, telling
+from compartment.workbench.page.scale import STEPS, Scale
+from compartment.workbench.work.looks import Outline, Parameter
+
+_MAX_SHOWN = 40
+_SPEC = "as in the spec"
+
+
+class Sliders:
+    def __init__(self, bench: Bench, moved: Callable[[], None], keep: Callable[[str], Awaitable[None]]) -> None:
+        self._bench, self._moved = bench, moved
+        self._parameters: Mapping[str, Parameter] = {}
+        self._values: Mapping[str, float] = {}
+        self._rows: dict[str, _Row] = {}
+        with box("row-of"):
+            self._scenario = ui.select({"": _SPEC}, value="", label="Scenario", on_change=self._choose).props(FIELD)
+            self._search = ui.input("Find a parameter", on_change=self._lay_out).props(FIELD)
+            button("Reset", self._reset)
+        self._list = box("sliders")
+        with box("row-of"):
+            name = ui.input("Name for these values").props(FIELD).on("keydown.enter", lambda: keep(name.value))
+            button("Keep as a scenario", lambda: keep(name.value))
+
+    def show(self, outline: Outline) -> None:
+        scenarios = {"": _SPEC} | {scenario: scenario for scenario in outline.scenarios}
+        self._scenario.set_options(scenarios, value=self._bench.scenario)
+        if outline.parameters != self._parameters or not self._parameters:
+            self._parameters = outline.parameters
+            self._values = {key: own.value for key, own in outline.parameters.items() if own.value is not None}
+            self._lay_out()
+
+    def follow(self, values: Mapping[str, float]) -> None:
+        """A scenario moves values, and so does a parameter that others are written in terms of."""
+        self._values = values
+        for key, row in self._rows.items():
+            row.show(self._bench.changes.get(key, values.get(key)), key in self._bench.changes)
+
+    def _lay_out(self) -> None:
+        wanted = (self._search.value or "").strip().casefold()
+        found = [key for key, own in self._parameters.items() if wanted in f"{key} {own.description}".casefold()]
+        with self._list.clear():
+            self._rows = {key: _Row(key, self._parameters[key], self._set) for key in found[:_MAX_SHOWN]}
+            if len(found) > _MAX_SHOWN:
+                ui.label(f"And {len(found) - _MAX_SHOWN:,} more. Type a part of a name above to find one.")
+            elif not found:
+                ui.label("No parameter has that in its name." if wanted else "The spec has no parameters.")
+        self.follow(self._values)
+
+    def _set(self, key: str, value: float) -> None:
+        self._bench.changes[key] = value
+        self._moved()
+
+    def _choose(self) -> None:
+        if (self._scenario.value or "") != self._bench.scenario:
+            self._bench.scenario = self._scenario.value or ""
+            self._reset()
+
+    def _reset(self) -> None:
+        self._bench.changes = {}
+        self._moved()
+
+
+class _Row:
+    def __init__(self, key: str, parameter: Parameter, changed: Callable[[str, float], None]) -> None:
+        self._key, self._changed, self._scale = key, changed, Scale.around(parameter.value, parameter.range)
+        self._shown: tuple[float | None, bool] | None = None
+        self._slid_to: float | None = None
+        with box("slider"):
+            with box("about"):
+                self._name = ui.label(key).classes("name")
+                self._about = ", ".join(filter(None, (parameter.description, parameter.unit)))
+                self._hint = ui.label().classes("hint")
+            # The browser's own slider moves without waiting for the server, and every screen reader knows it.
+            self._slider = ui.element("input").props(f"type=range min=0 max={STEPS}")
+            self._slider.props["aria-label"] = key
+            self._slider.on("input", self._slid, js_handler="(event) => emit(Number(event.target.value))")
+            self._box = ui.input().props("dense outlined hide-bottom-space")
+            self._box.props["aria-label"] = f"Value of {key}"
+            self._box.on("keydown.enter", self._typed).on("blur", self._typed)
+
+    def show(self, value: float | None, is_moved: bool) -> None:
+        if (value, is_moved) == self._shown:
+            return
+        self._shown = value, is_moved
+        self._name.text = self._key + " (moved)" * is_moved
+        self._box.value = self._text
+        if value is not None:
+            self._scale = self._scale.holding(value)
+            self._slider.props["aria-valuetext"] = self._text
+            # A slider in the user's hand is ahead of the server, and must not be pulled back.
+            if value != self._slid_to:
+                self._slid_to = None
+                self._slider.client.run_javascript(f"compartSlide({self._slider.id}, {self._scale.step_of(value)})")
+        span = f"{self._scale.low:.3g} to {self._scale.high:.3g}" + ", log scale" * self._scale.is_logarithmic
+        self._hint.text = "; ".join(filter(None, (self._about, span)))
+
+    @property
+    def _text(self) -> str:
+        return "" if not self._shown or self._shown[0] is None else f"{self._shown[0]:.6g}"
+
+    def _slid(self, event: events.GenericEventArguments) -> None:
+        self._slid_to = self._scale.value_at(float(event.args))
+        self._changed(self._key, self._slid_to)
+
+    def _typed(self) -> None:
+        text = (self._box.value or "").strip()
+        if text != self._text:
+            self._box.value = self._text
+            with telling():
+                # The command that is shown gives twelve digits.
+                self._changed(self._key, float(f"{number(text, self._key):.12g}"))

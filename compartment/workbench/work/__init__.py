@@ -1,0 +1,1 @@
+"""What the workers do: call the public functions, and render their results. Start at ``looks``."""
