@@ -1,4 +1,4 @@
-"""A spec's text with one part written anew: its flows, its values or a scenario. The rest is kept, comments included."""
+"""A spec's text with one part written anew: its flows, its values or a scenario. Its comments are kept."""
 
 from __future__ import annotations
 

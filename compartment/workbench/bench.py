@@ -5,7 +5,9 @@ from __future__ import annotations
 import asyncio
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 from compartment.problems import CompartError, Problem
 from compartment.workbench.document import Document
@@ -35,7 +37,7 @@ class Bench:
         self.folder = folder
         # The curves have a worker of their own, so that they never wait for the equilibria or for a question.
         self.quick, self.slow, self.asked = Worker(folder.path, urgent=True), Worker(folder.path), Worker(folder.path)
-        self.cards: dict[str, Card] = {}
+        self.cards: dict[Path, Card] = {}
         # Only one page is live at a time, so that two cannot write over each other's edits.
         self.retire_page: Callable[[], None] = lambda: None
         self.job: Job | None = None
@@ -45,9 +47,11 @@ class Bench:
         self.stop_job()
         self.document, self.job = document, None
         self.tab, self.log = "Edit", False
+        # Those whose curves are drawn.
+        self.populations: tuple[str, ...] = ()
         self.scenario, self.changes = "", dict[str, float]()
         # What the boxes of the questions hold.
-        self.typed: dict[str, object] = {}
+        self.typed: dict[str, Any] = {}
         # The last spec that could be read, with its names.
         self.readable: tuple[Setting, Outline] | None = None
 
@@ -57,10 +61,12 @@ class Bench:
         same = {key for key, own in outline.parameters.items() if key in before and before[key].value == own.value}
         self.changes = {key: value for key, value in self.changes.items() if key in same}
         self.scenario *= self.scenario in outline.scenarios
+        if not self.readable or outline.populations != self.readable[1].populations:
+            self.populations = outline.populations[:1]
         self.readable = setting, outline
 
     def with_values(self, setting: Setting) -> Setting:
-        return Setting(setting.file, setting.text, self.scenario, tuple(self.changes.items()))
+        return replace(setting, scenario=self.scenario, changes=tuple(self.changes.items()))
 
     def ask(self, setting: Setting, question: str, form: Form) -> None:
         self.stop_job()

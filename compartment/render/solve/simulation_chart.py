@@ -2,33 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import base64
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from compartment.expression.numeric import Array
 from compartment.render.figures import line_style
 from compartment.render.solve import simulation_plot as figure
 from compartment.solve.simulation import Simulation
 
 Options = dict[str, Any]
 
-_POINTS = 150
-_DIGITS = 6
+# A chart is a few hundred pixels wide.
+_EVEN_TIMES, _STRIDE = 101, 4
 # A logarithmic axis ends this far below the smallest peak, above the solver's noise.
 _DEPTH = 1e-6
 _DASHES = {"-": "solid", "--": "dashed", ":": "dotted", "-.": [8, 3, 2, 3]}
 
 
-def charts(simulation: Simulation, baseline: Simulation, log: bool) -> list[Options]:
-    """The baseline decides which panels there are, so that none comes or goes while a slider moves."""
-    model, groups = simulation.model, figure.populations_drawn(simulation.model)
+def charts(simulation: Simulation, baseline: Simulation, log: bool, chosen: Collection[str]) -> list[Options]:
+    """For the ``chosen`` populations. The baseline decides the panels, so that none comes or goes as a slider moves.
+
+    In place of its datasets, each chart has ``tables``. As text, their numbers would take longer than the simulation.
+    """
+    model = simulation.model
+    groups = [group for group in figure.populations_drawn(model) if group[0] in chosen]
     now = _Curves(simulation, groups)
     before = now if baseline is simulation else _Curves(baseline, groups)
     found = []
     for population, members in groups:
-        heading = f"Population {population}" if population else "Other compartments" * (len(groups) > 1)
+        heading = f"Population {population}" if population else figure.population_title(model, "")
         panels = {heading: members}
         infected = [c for c in members if figure.is_infected(model, c)]
         if len(infected) < len(members) and figure.is_dwarfed(model, members, before.curves):
@@ -43,20 +47,15 @@ def charts(simulation: Simulation, baseline: Simulation, log: bool) -> list[Opti
 
 class _Curves:
     def __init__(self, simulation: Simulation, groups: figure.Groups) -> None:
-        self.times = figure.drawing_times(simulation.trajectory, _POINTS, _POINTS)
+        self.times = figure.drawing_times(simulation.trajectory, _EVEN_TIMES, _STRIDE)
         self.curves = figure.curves_of(simulation.trajectory, groups, self.times)
 
-    def dataset(self, names: Sequence[str], floor: float | None) -> Options:
-        """A row of times, and a row for each name. What lies below the floor is a gap."""
-        rows: list[Array] = [self.curves[c] for c in names]
+    def table(self, names: Sequence[str], floor: float | None) -> list[str]:
+        """A row of times, and one for each name, as doubles in Base64. What lies below the floor is a gap."""
+        rows = [self.curves[c] for c in names]
         if floor is not None:
             rows = [np.where(row >= floor, row, np.nan) for row in rows]
-        # Times keep all their digits, since an event's two sides lie next to each other.
-        return {"source": [self.times.tolist(), *map(_rounded, rows)], "sourceHeader": False}
-
-
-def _rounded(row: Array) -> list[float | None]:
-    return [float(f"{x:.{_DIGITS}g}") if x == x else None for x in row.tolist()]
+        return [base64.b64encode(row.astype("<f8").tobytes()).decode() for row in (self.times, *rows)]
 
 
 def _chart(
@@ -67,16 +66,17 @@ def _chart(
     has_baseline = before is not now
     series = [_series(c, row, look, faint=False) for row, (c, look) in enumerate(drawn.items(), start=1)]
     series += [_series(c, row, look, faint=True) for row, (c, look) in enumerate(drawn.items(), 1) if has_baseline]
-    axis = {"nameLocation": "middle", "splitLine": {"lineStyle": {"color": "#eee"}}}
+    axis = {"nameLocation": "middle", "nameMoveOverlap": False, "splitLine": {"lineStyle": {"color": "#eee"}}}
     return {
         "animation": False,
         "title": {"text": title, "left": 4, "top": 2, "textStyle": {"fontSize": 13}},
         "legend": {"type": "scroll", "bottom": 0, "itemWidth": 26, "itemStyle": {"opacity": 0}, "data": list(drawn)},
-        "grid": {"left": 72, "right": 18, "top": 32, "bottom": 66},
+        # With fixed margins, ECharts need not lay the axes out twice.
+        "grid": {"left": 72, "right": 18, "top": 32, "bottom": 66, "outerBoundsMode": "none"},
         "tooltip": {"trigger": "axis", "confine": True},
         "xAxis": axis | {"name": labels[0], "nameGap": 24, "min": "dataMin", "max": "dataMax", "type": "value"},
         "yAxis": axis | {"name": labels[1], "nameGap": 56, "type": "log" if log else "value"},
-        "dataset": [own.dataset(list(drawn), floor) for own in (now, before)[: 1 + has_baseline]],
+        "tables": [own.table(list(drawn), floor) for own in (now, before)[: 1 + has_baseline]],
         "series": series,
     }
 
@@ -93,6 +93,9 @@ def _series(compartment: str, row: int, look: Options, faint: bool) -> Options:
         "color": look["color"],
         "lineStyle": line,
         "symbol": "none",
+        "showSymbol": False,
+        "silent": True,
+        "clip": False,
         "emphasis": {"disabled": True},
         "tooltip": {"show": not faint},
     }

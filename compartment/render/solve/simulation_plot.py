@@ -75,11 +75,11 @@ def labelled_curves(shown: Sequence[str]) -> Sequence[str]:
     return shown if len(shown) <= _MAX_LEGEND else [*shown[: _MAX_LEGEND - 2], shown[-1]]
 
 
-def drawing_times(trajectory: Trajectory, evenly: int = 400, most_steps: int = 2000) -> Array:
+def drawing_times(trajectory: Trajectory, evenly: int = 400, stride: int = 1) -> Array:
     """The solver's own steps keep a sharp peak that even spacing would cut off."""
     steps, fired = trajectory.step_times, [time for time, _ in trajectory.firings if time > trajectory.start]
     even = np.linspace(steps[0], steps[-1], evenly)
-    return np.unique([*even, *steps[:: 1 + len(steps) // most_steps], *fired, *np.nextafter(fired, -np.inf)])
+    return np.unique([*even, *steps[:: max(stride, 1 + len(steps) // 2000)], *fired, *np.nextafter(fired, -np.inf)])
 
 
 def compartments_of(model: Model, names: Sequence[str]) -> list[str]:

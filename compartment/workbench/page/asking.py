@@ -142,12 +142,11 @@ class AnswerView:
 
 
 def _show_outcome(job: Job) -> None:
-    parts.command_text(job.command)
+    parts.command_box(job.command)
     if not job.answer:
-        parts.list_problems(job.problems) if job.problems else ui.label("Stopped. Nothing was changed.")
+        parts.rendered(parts.problems_html(job.problems) or "Stopped. Nothing was changed.")
         return
     parts.downloads(job.answer.files)
     if job.answer.picture:
         parts.picture(job.answer.picture, "png", "The figure of this answer. Its numbers are in the CSV file.")
-    parts.rendered().content = job.answer.html
-    parts.list_problems(job.answer.problems)
+    parts.rendered(job.answer.html + parts.problems_html(job.answer.problems))

@@ -37,9 +37,11 @@ class Desk:
         self._sketched: Setting | None = None
         with box("bar", "header"):
             button("Start", leave).props("icon=apps")
-            with ui.tabs(value=bench.tab, on_change=self._switch).props("dense no-caps"):
+            with ui.tabs().props("dense no-caps") as tabs:
                 for tab in _TABS:
                     ui.tab(tab)
+            tabs.value = bench.tab
+            tabs.on_value_change(self._switch)
             self._saving = Saving(document, self._replaced)
         with box("desk", "main") as self._desk:
             with box("side in-edit"):
@@ -54,7 +56,7 @@ class Desk:
                 AnswerView(bench, self._present)
         self._desk.props["data-tab"] = bench.tab
         self._tasks = [background_tasks.create(follower.follow()) for follower in (self._quick, self._slow)]
-        self._quick.notify()
+        self._edited()
         self._slow.notify()
 
     def close(self) -> None:
@@ -66,7 +68,8 @@ class Desk:
 
     @property
     def _draft(self) -> Setting:
-        return Setting(self._document.file, self._document.text)
+        document = self._document
+        return Setting(document.name if document.is_unsaved else document.file, document.file, document.text)
 
     def _present(self) -> Setting:
         return self._bench.with_values(self._draft)
@@ -77,6 +80,7 @@ class Desk:
 
     def _edited(self) -> None:
         self._saving.show_state()
+        self._desk.props["data-unsaved"] = self._document.is_unsaved
         self._quick.notify()
 
     def _replaced(self) -> None:
@@ -96,16 +100,16 @@ class Desk:
             return
         setting = self._bench.with_values(self._bench.readable[0])
         try:
-            motion = await self._bench.quick.call(looks.motion, setting, self._bench.log)
+            motion = await self._bench.quick.call(looks.motion, setting, self._bench.log, self._bench.populations)
         except CompartError as error:
             motion = looks.Motion({}, problems=error.problems)
         self._sliders.follow(motion.values)
         self._live.show_motion(setting, motion)
-        if motion.charts:
+        if motion.threshold:
             self._live.mark_behind(True)
         else:
             self._live.show_long_run(setting, looks.LongRun("", "", motion.problems))
-        self._drawn = setting if motion.charts else None
+        self._drawn = setting if motion.threshold else None
         self._slow.notify()
 
     async def _read_the_draft(self) -> None:
@@ -130,6 +134,7 @@ class Desk:
             self._editor.offer(outline.words)
             self._sliders.show(outline)
             self._form.show(outline)
+            self._live.offer(outline.populations)
 
     async def _update_the_rest(self) -> None:
         """Only what the open tab shows is worked out."""

@@ -11,7 +11,7 @@ from nicegui import ui
 from compartment.problems import Problem
 from compartment.spec.completion import keys_by_section, known_functions
 from compartment.workbench.document import MAX_CHARACTERS, Document
-from compartment.workbench.page.parts import box, list_problems
+from compartment.workbench.page.parts import box, problems_html, put
 
 
 class Editor:
@@ -19,10 +19,12 @@ class Editor:
 
     def __init__(self, document: Document, edited: Callable[[], None]) -> None:
         self._document, self._edited = document, edited
-        self._code = ui.codemirror(document.text, language="YAML", indent="  ", on_change=self._changed)
-        self._code.classes("editor")
+        self._code = ui.codemirror(document.text, language="YAML", theme="vscodeLight", indent="  ", line_wrapping=True)
+        self._code.classes("editor").on_value_change(self._changed)
         ui.label("Ctrl+Space completes a word. Esc and then Tab leaves the editor.").classes("hint")
         self._list = box("problems").props('aria-live=polite aria-label="Problems" role=region')
+        go_to = f"compartEditor({self._code.id}, 'goTo', [Number(event.target.dataset.line)])"
+        self._list.on("click", js_handler=f"(event) => event.target.dataset.line && {go_to}")
         self._script("equip", keys_by_section(), known_functions(), MAX_CHARACTERS)
 
     def _changed(self) -> None:
@@ -40,11 +42,8 @@ class Editor:
         found = sorted(problems, key=lambda problem: problem.severity)
         own = [problem for problem in found if problem.position and problem.position.file == self._document.file]
         self._script("mark", [_mark(problem) for problem in own])
-        with self._list.clear():
-            list_problems(own, lambda problem: self._script("goTo", problem.line))
-            list_problems([*(problem for problem in found if problem not in own), *self._document.notes])
-            if not found:
-                ui.label("No problems.").classes("hint")
+        listed = problems_html([*found, *self._document.notes], self._document.file)
+        put({self._list: {"innerHTML": listed or "No problems."}})
 
     def _script(self, function: str, *arguments: Any) -> None:
         self._code.client.run_javascript(f"compartEditor({self._code.id}, '{function}', {json.dumps(arguments)})")

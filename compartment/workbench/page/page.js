@@ -1,4 +1,4 @@
-// What must happen in the browser: completion and marks in the editor, and drawing the charts.
+// What must happen in the browser: completion and marks in the editor, and all that follows a slider.
 
 // Gives what `find` gives, once the page has made it. Gives nothing if it never does.
 async function compartOnceMade(find) {
@@ -9,18 +9,31 @@ async function compartOnceMade(find) {
   }
 }
 
-// Calls are carried out in the order in which the server made them.
-let compartEditorCalls = Promise.resolve();
+// Carries out the server's calls in their order, each once its element is there. One that has gone is passed over.
+let compartCalls = Promise.resolve();
+
+function compartWith(id, find, act) {
+  compartCalls = compartCalls
+    .then(() => compartOnceMade(() => find(id) || !mounted_app.elements[id]))
+    .then(() => find(id) && act(find(id)))
+    .catch(console.error);
+}
+
+function compartPut(changes) {
+  for (const [id, properties] of Object.entries(changes)) {
+    compartWith(Number(id), getHtmlElement, (element) => {
+      for (const [key, value] of Object.entries(properties)) {
+        if (element[key] !== value) element[key] = value;
+      }
+    });
+  }
+}
 
 function compartEditor(id, action, values) {
-  compartEditorCalls = compartEditorCalls
-    .then(async () => {
-      const view = await compartOnceMade(() => getElement(id)?.editor || !mounted_app.elements[id]);
-      if (!view?.state) return;
-      view.helper ??= new CompartEditorHelper(await import("nicegui-codemirror"), view);
-      view.helper[action](...values);
-    })
-    .catch(console.error);
+  compartWith(id, () => getElement(id)?.editor, async (view) => {
+    view.helper ??= new CompartEditorHelper(await import("nicegui-codemirror"), view);
+    view.helper[action](...values);
+  });
 }
 
 class CompartEditorHelper {
@@ -106,30 +119,52 @@ class CompartEditorHelper {
 }
 
 function compartNumber(x) {
-  if (x == null) return "–";
+  if (x == null || Number.isNaN(x)) return "–";
   const rounded = Number(x.toPrecision(6));
   return x === 0 || (Math.abs(x) >= 1e-3 && Math.abs(x) < 1e6) ? `${rounded}` : rounded.toExponential();
 }
 
-// Draws the options of each chart, given as JSON by the chart's id. Later options overtake those that still wait.
-let compartDrawings = 0;
-
-async function compartDraw(text) {
-  const turn = ++compartDrawings;
-  for (const [id, options] of Object.entries(JSON.parse(text))) {
-    const chart = await compartOnceMade(() => turn !== compartDrawings || getElement(Number(id))?.chart);
-    if (turn !== compartDrawings || !chart) return;
-    options.tooltip.valueFormatter = compartNumber;
-    options.yAxis.axisLabel = { formatter: compartNumber };
-    options.xAxis.axisPointer = { label: { formatter: ({ value }) => `t = ${compartNumber(value)}` } };
-    chart.getDom().setAttribute("aria-label", `${options.title.text} Curves of ${options.legend.data.join(", ")}`);
-    chart.setOption(options, { replaceMerge: ["series", "dataset", "yAxis"] });
-  }
-  document.dispatchEvent(new Event("compart-drawn"));
+function compartNumbers(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let place = 0; place < text.length; place++) bytes[place] = text.charCodeAt(place);
+  return Array.from(new Float64Array(bytes.buffer));
 }
 
-function compartSlide(id, step) {
-  compartOnceMade(() => getHtmlElement(id)).then((slider) => slider && (slider.value = step));
+// A chart that is out of sight keeps its newest options, and draws them when it is scrolled to.
+const compartSight = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) {
+    target.isOutOfSight = !isIntersecting;
+    if (isIntersecting) target.drawLatest();
+    if (!target.isConnected) compartSight.unobserve(target);
+  }
+});
+
+function compartDraw(charts) {
+  for (const [id, options] of Object.entries(charts)) {
+    compartWith(Number(id), (id) => getElement(id)?.chart, (chart) => {
+      const place = chart.getDom();
+      if (!place.drawLatest) compartSight.observe(place);
+      place.drawLatest = () => {
+        place.drawLatest = () => {};
+        compartDrawOne(chart, options);
+      };
+      if (!place.isOutOfSight) place.drawLatest();
+    });
+  }
+  compartCalls.then(() => document.dispatchEvent(new Event("compart-drawn")));
+}
+
+function compartDrawOne(chart, { tables, ...options }) {
+  const dataset = tables.map((rows) => ({ source: rows.map(compartNumbers), sourceHeader: false }));
+  const look = JSON.stringify(options);
+  if (look === chart.look) return chart.setOption({ dataset });
+  chart.look = look;
+  options.tooltip.valueFormatter = compartNumber;
+  options.yAxis.axisLabel = { formatter: compartNumber };
+  options.xAxis.axisPointer = { label: { formatter: ({ value }) => `t = ${compartNumber(value)}` } };
+  chart.getDom().ariaLabel = `${options.title.text} Curves of ${options.legend.data.join(", ")}`;
+  chart.setOption({ ...options, dataset }, { replaceMerge: ["series", "dataset", "yAxis"] });
 }
 
 document.addEventListener("keydown", (event) => {

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import base64
+import json
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from html import escape
 from typing import Any
 
 from nicegui import events, run, ui
@@ -29,9 +31,19 @@ def button(text: str, action: Callable[..., Any], main: bool = False) -> ui.butt
     return ui.button(text, on_click=action).props(f"no-caps dense {'unelevated' if main else 'outline'}")
 
 
-def rendered(classes: str = "") -> ui.html:
-    """For what ``render.html`` has made, in which every text is escaped already."""
-    return ui.html("", sanitize=False).classes(f"rendered {classes}")
+def rendered(html: str) -> ui.html:
+    """For HTML in which every text is escaped already, as ``render.html`` gives it."""
+    return ui.html(html, sanitize=False).classes("rendered")
+
+
+def put(changes: Mapping[ui.element, Mapping[str, object]]) -> None:
+    """Set properties of empty elements straight in the browser. What follows a slider must go this way.
+
+    Any change that goes through NiceGUI has the browser render the whole page again, which takes longer than a run.
+    """
+    if changes:
+        by_id = {element.id: properties for element, properties in changes.items()}
+        next(iter(changes)).client.run_javascript(f"compartPut({json.dumps(by_id)})")
 
 
 def picture(content: bytes, kind: str, alternative: str) -> ui.element:
@@ -41,30 +53,33 @@ def picture(content: bytes, kind: str, alternative: str) -> ui.element:
     return image
 
 
-def command_text(text: str = "") -> ui.label:
-    return ui.label(text).classes("command").props('tabindex=0 aria-label="The command that gives this result"')
+def command_box(text: str = "") -> ui.element:
+    return (ui.label(text) if text else box()).classes("command").props('title="The command that gives this result"')
+
+
+def download_button(name: str, action: Callable[[], Any]) -> None:
+    button(name, action).props("icon=download size=sm").props["aria-label"] = f"Download {name}"
 
 
 def downloads(files: Mapping[str, bytes]) -> None:
     with box("row-of"):
         for name, content in files.items():
-            link = button(name, partial(ui.download.content, content, name)).props("icon=download size=sm")
-            link.props["aria-label"] = f"Download {name}"
+            download_button(name, partial(ui.download.content, content, name))
 
 
-def list_problems(problems: Iterable[Problem], go_to: Callable[[Problem], Any] | None = None) -> None:
-    """Each says in words whether it is an error. With ``go_to``, its line is a link."""
-    found = list(dict.fromkeys(problems))
+def problems_html(problems: Iterable[Problem], edited: str | None = None) -> str:
+    """Each says in words whether it is an error. A line of the ``edited`` file is a button that leads there."""
+    found, entries = list(dict.fromkeys(problems)), []
     for problem in found[:_MAX_PROBLEMS]:
-        with box(f"problem {problem.severity}"):
-            where = problem.position
-            if where and go_to:
-                button(f"Line {where.line}", partial(go_to, problem)).props("flat")
-            ui.label(f"{problem.severity.capitalize()} {problem.code}:").classes("severity")
-            place = f" ({where.shown_file}, line {where.line})" if where and not go_to else ""
-            ui.label(f"{problem.message}{place} {problem.hint}")
-    if len(found) > _MAX_PROBLEMS:
-        ui.label(f"And {len(found) - _MAX_PROBLEMS} more.")
+        where, link, place = problem.position, "", ""
+        if where and where.file == edited:
+            link = f'<button data-line="{where.line}">Line {where.line}</button>'
+        elif where:
+            place = f" ({where.shown_file}, line {where.line})"
+        words = escape(f"{problem.message}{place} {problem.hint}")
+        label = f"<b>{problem.severity.capitalize()} {problem.code}:</b>"
+        entries.append(f'<p class="problem {problem.severity}">{link} {label} <span>{words}</span></p>')
+    return "".join(entries) + f"<p>And {len(found) - _MAX_PROBLEMS} more.</p>" * (len(found) > _MAX_PROBLEMS)
 
 
 def tell(error: CompartError) -> None:

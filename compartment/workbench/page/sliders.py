@@ -6,14 +6,16 @@ from collections.abc import Awaitable, Callable, Mapping
 
 from nicegui import events, ui
 
+from compartment.problems import CompartError
 from compartment.spec.typed import number
 from compartment.workbench.bench import Bench
-from compartment.workbench.page.parts import FIELD, box, button, telling
+from compartment.workbench.page.parts import FIELD, box, button, put, tell
 from compartment.workbench.page.scale import STEPS, Scale
 from compartment.workbench.work.looks import Outline, Parameter
 
 _MAX_SHOWN = 40
 _SPEC = "as in the spec"
+_SEND_ITS_VALUE = "(event) => emit(event.target.value)"
 
 
 class Sliders:
@@ -28,7 +30,8 @@ class Sliders:
             button("Reset", self._reset)
         self._list = box("sliders")
         with box("row-of"):
-            name = ui.input("Name for these values").props(FIELD).on("keydown.enter", lambda: keep(name.value))
+            name = ui.input("Name for these values").props(FIELD)
+            name.on("keydown.enter", lambda: keep(name.value))
             button("Keep as a scenario", lambda: keep(name.value))
 
     def show(self, outline: Outline) -> None:
@@ -71,51 +74,51 @@ class Sliders:
 
 
 class _Row:
+    """The browser's own controls: they are light, and every screen reader knows them."""
+
     def __init__(self, key: str, parameter: Parameter, changed: Callable[[str, float], None]) -> None:
         self._key, self._changed, self._scale = key, changed, Scale.around(parameter.value, parameter.range)
+        self._about = ", ".join(filter(None, (parameter.description, parameter.unit)))
         self._shown: tuple[float | None, bool] | None = None
         self._slid_to: float | None = None
         with box("slider"):
             with box("about"):
-                self._name = ui.label(key).classes("name")
-                self._about = ", ".join(filter(None, (parameter.description, parameter.unit)))
-                self._hint = ui.label().classes("hint")
-            # The browser's own slider moves without waiting for the server, and every screen reader knows it.
+                self._name, self._hint = box("name"), box("hint")
             self._slider = ui.element("input").props(f"type=range min=0 max={STEPS}")
             self._slider.props["aria-label"] = key
-            self._slider.on("input", self._slid, js_handler="(event) => emit(Number(event.target.value))")
-            self._box = ui.input().props("dense outlined hide-bottom-space")
+            self._slider.on("input", self._slid, js_handler=_SEND_ITS_VALUE)
+            self._box = ui.element("input").props("type=text maxlength=200")
             self._box.props["aria-label"] = f"Value of {key}"
-            self._box.on("keydown.enter", self._typed).on("blur", self._typed)
+            self._box.on("change", self._typed, js_handler=_SEND_ITS_VALUE)
 
     def show(self, value: float | None, is_moved: bool) -> None:
         if (value, is_moved) == self._shown:
             return
-        self._shown = value, is_moved
-        self._name.text = self._key + " (moved)" * is_moved
-        self._box.value = self._text
-        if value is not None:
-            self._scale = self._scale.holding(value)
-            self._slider.props["aria-valuetext"] = self._text
-            # A slider in the user's hand is ahead of the server, and must not be pulled back.
-            if value != self._slid_to:
-                self._slid_to = None
-                self._slider.client.run_javascript(f"compartSlide({self._slider.id}, {self._scale.step_of(value)})")
+        self._shown, text = (value, is_moved), "" if value is None else f"{value:.6g}"
+        slider: dict[str, object] = {"ariaValueText": text}
+        # A slider in the user's hand is ahead of the server, and must not be pulled back.
+        if value is not None and value != self._slid_to:
+            self._scale, self._slid_to = self._scale.holding(value), None
+            slider["value"] = self._scale.step_of(value)
         span = f"{self._scale.low:.3g} to {self._scale.high:.3g}" + ", log scale" * self._scale.is_logarithmic
-        self._hint.text = "; ".join(filter(None, (self._about, span)))
-
-    @property
-    def _text(self) -> str:
-        return "" if not self._shown or self._shown[0] is None else f"{self._shown[0]:.6g}"
+        put(
+            {
+                self._name: {"textContent": self._key + " (moved)" * is_moved},
+                self._hint: {"textContent": "; ".join(filter(None, (self._about, span)))},
+                self._slider: slider,
+                self._box: {"value": text},
+            }
+        )
 
     def _slid(self, event: events.GenericEventArguments) -> None:
         self._slid_to = self._scale.value_at(float(event.args))
         self._changed(self._key, self._slid_to)
 
-    def _typed(self) -> None:
-        text = (self._box.value or "").strip()
-        if text != self._text:
-            self._box.value = self._text
-            with telling():
-                # The command that is shown gives twelve digits.
-                self._changed(self._key, float(f"{number(text, self._key):.12g}"))
+    def _typed(self, event: events.GenericEventArguments) -> None:
+        before, self._shown = self._shown or (None, False), None
+        try:
+            # The command that is shown gives twelve digits.
+            self._changed(self._key, float(f"{number(str(event.args), self._key):.12g}"))
+        except CompartError as error:
+            tell(error)
+            self.show(*before)

@@ -14,7 +14,17 @@ from compartment.spec.library import SUFFIXES, shipped_specs
 from compartment.spec.starter import starter
 from compartment.workbench.bench import Bench
 from compartment.workbench.document import MAX_CHARACTERS, Document
-from compartment.workbench.page.parts import FIELD, box, button, drop_zone, heading, list_problems, picture, telling
+from compartment.workbench.page.parts import (
+    FIELD,
+    box,
+    button,
+    drop_zone,
+    heading,
+    picture,
+    problems_html,
+    rendered,
+    telling,
+)
 from compartment.workbench.work import sources
 from compartment.workbench.worker import StoppedError
 
@@ -37,7 +47,7 @@ class Start:
                     self._offer_an_import()
             heading("Or start from a model that ships with compart")
             with box("gallery"):
-                self._cards = {name: box("card") for name in sorted(shipped_specs(), key=_teaching_first)}
+                self._cards = {path: box("card") for path in sorted(shipped_specs().values(), key=_teaching_first)}
         self._task = background_tasks.create(self._fill_the_gallery())
 
     def close(self) -> None:
@@ -47,7 +57,8 @@ class Start:
         heading("Write a model")
         ui.label("A new model starts as an SIR with comments, to edit.")
         with box("row-of"):
-            name = ui.input("Name", value="model").props(FIELD).on("keydown.enter", lambda: self._new(name.value))
+            name = ui.input("Name", value="model").props(FIELD)
+            name.on("keydown.enter", lambda: self._new(name.value))
             button("New model", lambda: self._new(name.value), main=True)
         if specs := self._folder.names(SUFFIXES):
             heading("Open one from this folder")
@@ -86,7 +97,7 @@ class Start:
                 document = Document(self._folder, name, text, notes=notes)
             except CompartError as error:
                 self._outcome.clear()
-                list_problems(error.problems)
+                rendered(problems_html(error.problems))
             except StoppedError:
                 self._outcome.clear()
             else:
@@ -95,21 +106,20 @@ class Start:
                     self._chosen(document)
 
     async def _fill_the_gallery(self) -> None:
-        paths, cards = shipped_specs(), self._bench.cards
-        for name, card in self._cards.items():
-            with card:
-                button(name, partial(self._open, partial(Document.copy_of, self._folder, paths[name]))).props("flat")
-        for name, card in self._cards.items():
+        for path, place in self._cards.items():
+            with place:
+                button(path.stem, partial(self._open, partial(Document.copy_of, self._folder, path))).props("flat")
+        for path, place in self._cards.items():
             with contextlib.suppress(CompartError, StoppedError):
-                if name not in cards:
-                    cards[name] = await self._bench.slow.call(sources.card, paths[name])
-                with card:
-                    ui.label(cards[name].title).classes("lead")
-                    picture(cards[name].diagram, "svg+xml", f"The flow diagram of {name}")
-                    ui.label(cards[name].description).classes("hint")
+                card = self._bench.cards.get(path) or await self._bench.slow.call(sources.card, path)
+                self._bench.cards[path] = card
+                with place:
+                    ui.label(card.title).classes("lead")
+                    picture(card.diagram, "svg+xml", f"The flow diagram of {path.stem}")
+                    ui.label(card.description).classes("hint")
 
 
-def _teaching_first(name: str) -> tuple[bool, int, str]:
-    """The specs of papers are named for a year. Of the others, the plainest have the shortest names."""
-    is_published = any(letter.isdigit() for letter in name)
-    return is_published, 0 if is_published else len(name), name
+def _teaching_first(path: Path) -> tuple[bool, int, str]:
+    """Those for teaching come first, the plainest at their head. A paper's has claims, or a year in its name."""
+    is_published = any(letter.isdigit() for letter in path.stem) or b"\nclaims:" in path.read_bytes()
+    return is_published, 0 if is_published else len(path.stem), path.stem

@@ -36,6 +36,7 @@ class Outline:
     parameters: dict[str, Parameter]
     scenarios: tuple[str, ...]
     quantities: tuple[str, ...]
+    populations: tuple[str, ...]
     words: dict[str, str]
     problems: tuple[Problem, ...]
 
@@ -52,7 +53,7 @@ class Sketch:
 
 @dataclass(frozen=True)
 class Motion:
-    """What must keep up with a slider. It has no threshold and no charts if the model cannot be run."""
+    """What must keep up with a slider. It has no threshold if the model cannot be run."""
 
     values: dict[str, float]
     threshold: str = ""
@@ -68,6 +69,8 @@ class LongRun:
 
 
 def outline(setting: Setting) -> Outline:
+    from compartment.render.solve.simulation_plot import populations_drawn
+
     model = setting.model()
     spec, values = model.spec, _values(model)
     parameters = {
@@ -77,19 +80,21 @@ def outline(setting: Setting) -> Outline:
     words |= dict.fromkeys(spec.namespace.flows, "flow")
     extremes = [f"{kind}({spec.namespace.strata.folded(c)})" for c in model.infected for kind in ("peak", "final")]
     quantities = ("R0", *spec.outputs, *list(dict.fromkeys(extremes))[:20])
-    return Outline(parameters, model.scenarios, quantities, dict(list(words.items())[:_MAX_WORDS]), model.problems)
+    populations = tuple(population for population, _ in populations_drawn(model))
+    words = dict(list(words.items())[:_MAX_WORDS])
+    return Outline(parameters, model.scenarios, quantities, populations, words, model.problems)
 
 
 def sketch(setting: Setting) -> Sketch:
     from compartment.model.loading import problems_with_scenarios
-    from compartment.render.blocks import Formulas, Text
+    from compartment.render.blocks import Block, Formulas, Text
     from compartment.render.latex import as_latex, printer_for
     from compartment.render.model.model_text import basis
     from compartment.render.theory.equations_text import describe
 
     model = setting.model()
     blocks = list(describe(cm.equations(model)))
-    shown = []
+    shown: list[Block] = []
     for block in blocks[1:]:
         more = len(block.lines) - _MAX_EQUATIONS if isinstance(block, Formulas) else 0
         if isinstance(block, Formulas) and more > 0:
@@ -100,7 +105,7 @@ def sketch(setting: Setting) -> Sketch:
     return Sketch(diagram, as_html([*shown, *basis(model)]), latex, problems_with_scenarios(model))
 
 
-def motion(setting: Setting, log: bool) -> Motion:
+def motion(setting: Setting, log: bool, populations: tuple[str, ...]) -> Motion:
     from compartment.render.solve.simulation_chart import charts
     from compartment.render.studies.run_text import threshold
     from compartment.studies.run import curves_and_threshold
@@ -110,7 +115,7 @@ def motion(setting: Setting, log: bool) -> Motion:
         run = baseline if baseline and setting == setting.baseline else curves_and_threshold(model)[0]
     except cm.CompartError as error:
         return Motion(_values(model), problems=error.problems)
-    drawn = charts(run.simulation, (baseline or run).simulation, log)
+    drawn = charts(run.simulation, (baseline or run).simulation, log, populations)
     return Motion(_values(model), as_html(threshold(run)), tuple(drawn), run.problems)
 
 

@@ -73,7 +73,8 @@ def answer(setting: Setting, command: str, form: Form) -> Answer:
         warnings.simplefilter("always", SlowPathWarning)
         result = QUESTIONS[command].ask(model, form)
     slow = [warning.message.problem for warning in caught if isinstance(warning.message, SlowPathWarning)]
-    blocks, files = list(DESCRIBERS[type(result)](result)), {}
+    blocks = list(DESCRIBERS[type(result)](result))
+    files: dict[str, bytes] = {}
     if isinstance(result, PlottableResult):
         figure = result.plot()
         files |= {f"{command}.{kind}": as_bytes(figure, kind) for kind in ("png", "pdf")}
@@ -95,7 +96,7 @@ def _parts(text: str) -> list[str]:
     return [part.strip() for part in text.split(";") if part.strip()]
 
 
-def _count(form: Form, key: str) -> dict[str, int]:
+def _count(form: Form, key: str) -> dict[str, Any]:
     if key not in form:
         return {}
     if not form[key].isdecimal() or len(form[key]) > 12:
@@ -103,19 +104,21 @@ def _count(form: Form, key: str) -> dict[str, int]:
     return {key: int(form[key])}
 
 
-def _ends(form: Form, needed: bool) -> tuple[float, float] | None:
+def _parameter(form: Form) -> str:
     if "parameter" not in form:
         raise InputError.of(Code.OPTION, "No parameter is chosen.", "Choose one. The spec may have none yet.")
-    if not needed and "low" not in form and "high" not in form:
-        return None
+    return form["parameter"]
+
+
+def _ends(form: Form) -> tuple[float, float]:
     if "low" not in form or "high" not in form:
         raise InputError.of(Code.OPTION, "The range needs both of its ends.", "Fill in From and To.")
     return number(form["low"], "From"), number(form["high"], "To")
 
 
 def _bifurcation(model: cm.Model, form: Form) -> Any:
-    ends = _ends(form, needed=False)
-    return cm.bifurcation(model, form["parameter"], ends, cycles="cycles" in form, second=None)
+    ends = _ends(form) if "low" in form or "high" in form else None
+    return cm.bifurcation(model, _parameter(form), ends, cycles="cycles" in form, second=None)
 
 
 def _bifurcation_words(form: Form) -> list[str]:
@@ -126,8 +129,7 @@ def _bifurcation_words(form: Form) -> list[str]:
 def _sweep(model: cm.Model, form: Form) -> Any:
     import numpy as np
 
-    low, high = _ends(form, needed=True) or ()
-    return cm.sweep(model, {form["parameter"]: np.linspace(low, high, _SWEPT)}, form.get("of", "R0"))
+    return cm.sweep(model, {_parameter(form): np.linspace(*_ends(form), _SWEPT)}, form.get("of", "R0"))
 
 
 def _sweep_words(form: Form) -> list[str]:

@@ -11,6 +11,9 @@ from compartment.spec.library import command_line
 
 @dataclass(frozen=True)
 class Setting:
+    """The tables that it names lie beside ``file``. A command calls it by ``name``."""
+
+    name: str
     file: str
     text: str
     scenario: str = ""
@@ -26,8 +29,8 @@ class Setting:
         model = model.scenario(self.scenario) if self.scenario else model
         return model.with_values(dict(self.changes)) if self.changes else model
 
-    def command(self, name: str, *words: str) -> str:
-        return command_line(name, self.file, self.scenario, dict(self.changes), words)
+    def command(self, command: str, *words: str) -> str:
+        return command_line(command, self.name, self.scenario, dict(self.changes), words)
 
 
 @lru_cache(maxsize=2)
