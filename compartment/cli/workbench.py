@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextvars import Context
 from typing import Annotated
 
 import typer
@@ -20,4 +21,5 @@ def open_workbench(
     extra("nicegui", "workbench", "The workbench")
     from compartment.workbench.server import serve
 
-    serve(spec, port, browser=not no_browser)
+    # Outside the guard that keeps other commands from writing over what they have read.
+    Context().run(serve, spec, port, browser=not no_browser)

@@ -352,7 +352,7 @@ class Code(Enum):
     EXTRA = (
         "E605",
         "An extra is not installed",
-        "SBML needs the `sbml` extra, `compart control` the `control` extra, and `--scheduler` the `cluster` extra. "
+        "SBML, Word and JATS, `compart control`, `compart open` and `--scheduler` each need an extra. "
         "The message gives the command that installs it.",
     )
     NOT_COMPILED = (
@@ -366,6 +366,11 @@ class Code(Enum):
         "Some runs were solved one by one",
         "The compiled integrator could not take them, for the reason that the message gives. Their numbers are as good "
         "as the others', but each takes some 50 ms in place of microseconds.",
+    )
+    IDLE_OPTION = (
+        "W608",
+        "An option has no effect",
+        "The option belongs to another method than the one chosen. The result is the same without it.",
     )
     INTERNAL = (
         "E603",

@@ -11,7 +11,7 @@ import numpy as np
 from compartment.expression.tree import Expr, name
 from compartment.model.model import Model
 from compartment.model.needs import Memory, needs
-from compartment.problems import Code, InputError, Problems, listing, suggest
+from compartment.problems import Code, InputError, Problem, Problems, listing, suggest
 from compartment.studies.batches.batch import Batch
 from compartment.studies.batches.engine import MAX_FAILED
 from compartment.studies.ensemble import ensemble_of, parse_measure
@@ -45,6 +45,9 @@ def sensitivity(
     expr, is_curve = parse_measure(model, quantity, curves_allowed=method == "prcc")
     if method == "local":
         result = _local(model, quantity, expr)
+        if samples is not None:
+            idle = Problem(Code.IDLE_OPTION, "The local method draws no samples.", "Choose prcc or sobol to sample.")
+            result = replace(result, problems=(*result.problems, idle))
     else:
         from compartment.studies.indices.sampled import rank_correlations, variance_shares
 

@@ -15,17 +15,6 @@ HOSTILE = r"""<script>alert(1)</script> \input{x} \end{document} 5% & "q" $x^$ #
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 
 
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium")
-    if not path:
-        pytest.skip("needs chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
 def hostile_model():
     text = f"'{HOSTILE}'"
     more = f"name: {text}\ndescription: {text}\nscenarios:\n  {text}: {{beta: 1}}\noutputs:\n  {text}: R0\n"

@@ -32,10 +32,11 @@ class QuestionForm:
         self._lay_out()
 
     def show(self, outline: Outline) -> None:
-        names = [list(own.parameters) + list(own.quantities) if own else None for own in (self._outline, outline)]
         self._outline = outline
-        if names[0] != names[1]:
-            self._lay_out()
+        for key, known in (("parameter", list(outline.parameters)), ("of", list(outline.quantities))):
+            field = self._fields.get(key)
+            if field is not None and field.options[: len(known) or None] != known:
+                field.set_options(known, value=field.value if field.value in known else next(iter(known), None))
 
     def _lay_out(self) -> None:
         """A box keeps its text from one question to the next."""
