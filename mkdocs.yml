@@ -1,16 +1,16 @@
 site_name: compart
 theme: {name: readthedocs, highlightjs: false}
-exclude_docs: make.py
+exclude_docs: "*.py"
 validation:
   omitted_files: warn
   anchors: warn
 nav:
   - index.md
-  - Write a model: [tutorial.md, strata.md, events.md, delays.md, fractional.md, exchange.md]
+  - Write a model: [workbench.md, tutorial.md, strata.md, events.md, delays.md, fractional.md, exchange.md]
   - Run it: [simulation.md, stochastic.md, scenarios.md, sensitivity.md, ensembles.md]
-  - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, series.md]
+  - Derive: [r0.md, equilibria.md, bifurcation.md, series.md]
   - Prove: [proofs.md, gallery.md]
-  - Fit, forecast and control: [outbreak.md, data.md, identify.md, fit.md, posterior.md, forecast.md, control.md]
+  - Fit, forecast and control: [forecast.md, data.md, identify.md, fit.md, posterior.md, control.md]
   - Check a paper:
       - import.md
       - audit.md
@@ -21,5 +21,5 @@ nav:
       - papers/barve2022.md
       - papers/anyanwu2022.md
       - papers/anyanwu_mbah.md
-  - Reference: [spec.md, commands.md, python.md, problems.md, systems.md, limits.md, benchmarks.md]
+  - Reference: [terms.md, spec.md, commands.md, python.md, problems.md, systems.md, limits.md, benchmarks.md]
   - Contribute: [contributing.md, architecture.md]

@@ -1,13 +1,19 @@
 """Write the pages and pictures that are made from the code: ``python docs/make.py [TABLE]``.
 
-The pictures of outbreak.md are made only if the table that it names is given.
+A picture with a title, as in ``![alt](pictures/x.png "results/sir/curves.png")``, is the file of that name that the page's
+own examples write. Those of forecast.md are made only if the table that it names is given. screens.py makes the screenshots.
 """
 
 import re
+import shlex
+import subprocess
 import sys
+import tempfile
 import tomllib
 from itertools import pairwise, product
 from pathlib import Path
+
+from PIL import Image
 
 import compartment as cm
 from compartment.problems.catalogue import STAGES, Code
@@ -112,8 +118,33 @@ def save(figure, name):
     (DOCS / "pictures" / f"{name}.png").write_bytes(as_bytes(figure, "png", dpi=90))
 
 
+def shrunk(source, target, scale):
+    """A palette keeps the repository small."""
+    image = Image.open(source).convert("RGB")
+    size = (round(scale * image.width), round(scale * image.height))
+    image.resize(size, Image.Resampling.LANCZOS).quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+
+
+def example_pictures(page):
+    text = page.read_text(encoding="utf-8")
+    wanted = re.findall(r'\]\((pictures/\S+) "(\S+)"\)', text)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for code, file in re.findall(r"```(?:yaml|latex)\n([#%] (\S+).*?)```", text, re.DOTALL):
+            (folder / file).write_text(code, encoding="utf-8")
+        commands = iter(re.findall(r"^\$ compart (.*)", text, re.MULTILINE))
+        for target, source in wanted:
+            while not (folder / source).exists():
+                command = [sys.executable, "-m", "compartment", *shlex.split(next(commands))]
+                subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            if source.endswith(".png"):
+                shrunk(folder / source, DOCS / target, 0.45)
+            else:
+                (DOCS / target).write_bytes((folder / source).read_bytes())
+
+
 def outbreak_pictures(table):
-    model = example_of(DOCS / "outbreak.md")
+    model = example_of(DOCS / "forecast.md")
     save(cm.posterior(model, table).plot(kind="predictive"), "outbreak_predictive")
     save(cm.forecast(model, table, holdout=6, ahead=3, scenarios=[]).plot(), "outbreak_holdout")
     save(cm.forecast(model, table, ahead=6).plot(), "outbreak_forecast")
@@ -148,6 +179,8 @@ if __name__ == "__main__":
     save(cm.bifurcation(example_of(DOCS / "delays.md"), "tau", (0, 150)).plot(), "delays")
     orders = {f"order {alpha}": {"alpha": alpha} for alpha in (0.7, 0.8, 0.9, 1)}
     save(cm.compare(example_of(DOCS / "fractional.md"), orders).plot(), "fractional")
+    for page in sorted(DOCS.glob("*.md")):
+        example_pictures(page)
     for table in sys.argv[1:]:
         outbreak_pictures(table)
     cm.diagram(cm.load("agusto2017")).save(DOCS / "agusto2017.svg")

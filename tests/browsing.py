@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 CHROMIUM = shutil.which("chromium")
 LAPTOP = {"width": 1366, "height": 768}
-PATIENCE = 20_000
+PATIENCE = 90_000
 
 
 @dataclass

@@ -38,7 +38,7 @@ REFUSED = [
     "bifurcation --parameter beta --second gamma 0.05 0.2",
 ]  # fmt: skip
 ONE_OF_THE_TWO = {"series --order 3": "delays", "export -o model.xml": "a fractional order"}
-NO_ANALYSIS = {"new", "list", "schema", "explain", "doctor", "import", "validate", "diagram", "flows"}
+NO_ANALYSIS = {"new", "list", "schema", "explain", "doctor", "import", "validate", "diagram", "flows", "open"}
 
 
 def answer(command, spec):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from compartment.render.figures import line_style
+from compartment.render.figures import PALETTE
 from compartment.render.solve import simulation_plot as figure
 from compartment.solve.simulation import Simulation
 
@@ -18,7 +18,8 @@ Options = dict[str, Any]
 _EVEN_TIMES, _STRIDE = 101, 4
 # A logarithmic axis ends this far below the smallest peak, above the solver's noise.
 _DEPTH = 1e-6
-_DASHES = {"-": "solid", "--": "dashed", ":": "dotted", "-.": [8, 3, 2, 3]}
+# Neighbours differ in their dashes as well as their colour.
+_DASHES = ("solid", [9, 3], [2, 2], [9, 3, 2, 3], [4, 4], [9, 2, 2, 2, 2, 2])
 
 
 def charts(simulation: Simulation, baseline: Simulation, log: bool, chosen: Collection[str]) -> list[Options]:
@@ -39,7 +40,7 @@ def charts(simulation: Simulation, baseline: Simulation, log: bool, chosen: Coll
             panels[f"{heading}, infected only" if heading else "Infected only"] = infected
         labels = figure.time_label(model), figure.size_label(model, figure.compartments_of(model, members))
         for title, shown in panels.items():
-            drawn = {c: line_style(members.index(c)) for c in figure.labelled_curves(shown)}
+            drawn = {c: members.index(c) for c in figure.labelled_curves(shown)}
             left_out = f" ({len(drawn)} of {len(shown)})" * (len(drawn) < len(shown))
             found.append(_chart(title + left_out, labels, drawn, now, before, log))
     return found
@@ -59,7 +60,7 @@ class _Curves:
 
 
 def _chart(
-    title: str, labels: tuple[str, str], drawn: Mapping[str, Options], now: _Curves, before: _Curves, log: bool
+    title: str, labels: tuple[str, str], drawn: Mapping[str, int], now: _Curves, before: _Curves, log: bool
 ) -> Options:
     peaks = [peak for own in (now, before) for c in drawn if (peak := own.curves[c].max()) > 0]
     floor = _DEPTH * min(peaks, default=1.0) if log else None
@@ -70,7 +71,7 @@ def _chart(
     return {
         "animation": False,
         "title": {"text": title, "left": 4, "top": 2, "textStyle": {"fontSize": 13}},
-        "legend": {"type": "scroll", "bottom": 0, "itemWidth": 26, "itemStyle": {"opacity": 0}, "data": list(drawn)},
+        "legend": {"type": "scroll", "bottom": 0, "itemWidth": 30, "itemStyle": {"opacity": 0}, "data": list(drawn)},
         # With fixed margins, ECharts need not lay the axes out twice.
         "grid": {"left": 72, "right": 18, "top": 32, "bottom": 66, "outerBoundsMode": "none"},
         "tooltip": {"trigger": "axis", "confine": True},
@@ -81,16 +82,16 @@ def _chart(
     }
 
 
-def _series(compartment: str, row: int, look: Options, faint: bool) -> Options:
+def _series(compartment: str, row: int, look: int, faint: bool) -> Options:
     """A baseline has the name of its curve, so that the legend hides both."""
-    line = {"type": _DASHES[look["linestyle"]], "width": 1.2 if faint else 2.2, "opacity": 0.35 if faint else 1}
+    line = {"type": _DASHES[look % len(_DASHES)], "width": 1.2 if faint else 2.2, "opacity": 0.35 if faint else 1}
     return {
         "type": "line",
         "name": compartment,
         "datasetIndex": int(faint),
         "seriesLayoutBy": "row",
         "encode": {"x": 0, "y": row},
-        "color": look["color"],
+        "color": PALETTE[look % len(PALETTE)],
         "lineStyle": line,
         "symbol": "none",
         "showSymbol": False,

@@ -43,16 +43,17 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
         for (population, members), row in zip(groups, grid, strict=False):
             heading = population_title(model, population)
             infected = [c for c in members if is_infected(model, c)]
+            peaks = [peak for c in infected if (peak := curves[c].max()) > 0]
+            are_unlike = bool(peaks) and max(peaks) > _UNLIKE * min(peaks)
             _draw(row[0], model, times, curves, members, members)
             row[0].set_title(heading)
             for axes in row if len(fired) <= _MAX_MARKED else ():
                 for time in fired:
                     axes.axvline(time, color="0.6", linewidth=0.6, linestyle=":", zorder=0)
-            if len(row) > 1 and infected:
+            if len(row) > 1 and infected and (are_unlike or len(infected) < len(members)):
                 _draw(row[1], model, times, curves, members, infected)
                 row[1].set_title(f"{heading}, infected only" if heading else "Infected only")
-                peaks = [peak for c in infected if (peak := curves[c].max()) > 0]
-                if peaks and max(peaks) > _UNLIKE * min(peaks):
+                if are_unlike:
                     # As cells beside virus: on one linear axis, the smaller would lie along the bottom.
                     row[1].set(ylim=(1e-4 * min(peaks), 2 * max(peaks)), yscale="log")
             elif len(row) > 1:
