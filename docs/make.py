@@ -122,7 +122,7 @@ def shrunk(source, target, scale):
     """A palette keeps the repository small."""
     image = Image.open(source).convert("RGB")
     size = (round(scale * image.width), round(scale * image.height))
-    image.resize(size, Image.Resampling.LANCZOS).quantize(256, Image.Quantize.MAXCOVERAGE).save(target, optimize=True)
+    image.resize(size, Image.Resampling.LANCZOS).quantize(256, Image.Quantize.FASTOCTREE).save(target, optimize=True)
 
 
 def example_pictures(page):

@@ -19,7 +19,7 @@ _EVEN_TIMES, _STRIDE = 101, 4
 # A logarithmic axis ends this far below the smallest peak, above the solver's noise.
 _DEPTH = 1e-6
 # Neighbours differ in their dashes as well as their colour.
-_DASHES = ("solid", [9, 3], [2, 2], [9, 3, 2, 3], [4, 4], [9, 2, 2, 2, 2, 2])
+_DASHES = ("solid", [10, 3], [3, 1.5], [9, 3, 2, 3], [4, 4], [9, 2, 2, 2, 2, 2])
 
 
 def charts(simulation: Simulation, baseline: Simulation, log: bool, chosen: Collection[str]) -> list[Options]:
