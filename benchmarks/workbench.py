@@ -61,7 +61,7 @@ def page_megabytes(visitor):
 
 def playing(visitor):
     visitor.tab("Play")
-    visitor.sees("Equilibria")
+    visitor.sees("compart equilibria")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ For a long run guided by coverage: pip install atheris, then python tests/fuzz/t
 
 import contextlib
 import io
+import json
 import sys
 from functools import cache
 from itertools import product
@@ -61,6 +62,17 @@ $(S(0), I_1(0)) = (\num{1e3}, 1)$, $\mu$ = 5\%, and \[R_0 = \frac{\beta S^0}{k \
         "what,place,week,value\ny,a,2020-W52,1\ny,b,2020-W52,2\nz,a,2020-W53,4\ny,a,2021-W01,7\n",
         ",y,,z\nday,new,all,new\n1,2,2,0\n2,3,5,1\n4,1,6,1\n",
         'place,onset\na,13-May-14\n"b",30-May-14\na,\na,1-Jul-14\n',
+    ],
+    "draws": ["chain,draw,beta,gamma\n0,0,0.3,0.1\n0,1,0.31,1e-1\n1,0,0.2,0.12\n", "beta;I\n0,3;1\n0,2;2\n"],
+    "sentence": [
+        "the DFE is locally asymptotically stable if R0 < 1, and unstable if R0 > 1",
+        "a unique endemic equilibrium exists if and only if R0 > 1 and beta > gamma",
+        "the bifurcation in beta is backward",
+        "solutions stay positive provided that n <= 2",
+    ],
+    "scenario": [
+        HEAD + "  - S -> I: lambda\n" + ending
+        for ending in ("scenarios: {a: {n: 1}}\n", "scenarios:  # all\n  a:\n    n: 1\n\ntime: {end: 9}", "# end")
     ],
     "table": ["Title\ndate;cases\n1.3.2020;1,5\n13 Mar 2020;\n", 'day,"a b"\n1,"1,200"\n2,NA\n', "w\tx\n2020-W14\t3\n"],
 }
@@ -150,7 +162,36 @@ def paper(text):
         assert str(error)
 
 
-TARGETS = {"paper": paper, "expression": expression, "flow": flow, "spec": spec, "table": table, "cases": cases}
+def draws(text):
+    import compartment as cm
+
+    Path("draws.csv").write_text(text, encoding="utf-8", errors="ignore")
+    with contextlib.suppress(cm.InputError):
+        assert len(_observing()[0].with_draws("draws.csv").draws) > 1
+
+
+def sentence(text):
+    import compartment as cm
+
+    with contextlib.suppress(cm.InputError):
+        model = cm.loads(f"{HEAD}  - S -> I: lambda\n  - I -> S: gamma\nclaims: [{{that: {json.dumps(text)}}}]")
+        assert cm.audit(model).claims[0].reason
+
+
+def scenario(text):
+    """Adding one changes no other."""
+    import compartment as cm
+    from compartment.model.rewriting import with_scenario
+
+    with contextlib.suppress(cm.InputError):
+        model = cm.loads(text)
+        after = cm.loads(with_scenario(model, "kept", {model.compartments[0]: 7}))
+        assert after.scenario("kept").initial_state[0] == 7
+        for other in ("baseline", *model.scenarios):
+            assert after.scenario(other).resolved() == model.scenario(other).resolved()
+
+
+TARGETS = {own.__name__: own for own in (paper, expression, flow, spec, table, cases, draws, sentence, scenario)}
 
 if __name__ == "__main__":
     import tempfile

@@ -11,6 +11,8 @@ from compartment.tables.dates import readings
 FUZZ = runpy.run_path(str(Path(__file__).with_name("targets.py")))
 PIECES = [*"()[]{},:+-*/^<>=&#'\" \n\t.019e²→", "->", "1e308", " for j in age", "where(", "[age]", "t", "0"]
 PIECES += [*"$_|%", "(t)", "#1", r"\\", r"\begin{cases}", r"\frac", r"\dot", r"\left", r"\def", r"\text", r"\over"]
+COUNTS = {"expression": 2000, "flow": 400, "spec": 400, "table": 2000, "paper": 1000, "cases": 300}
+COUNTS |= {"draws": 300, "sentence": 60, "scenario": 300}
 
 
 def mutated(text, rng):
@@ -21,13 +23,10 @@ def mutated(text, rng):
     return text
 
 
-@pytest.mark.parametrize(
-    ("target", "count"),
-    [("expression", 2000), ("flow", 400), ("spec", 400), ("table", 2000), ("paper", 1000), ("cases", 300)],
-)
-def test_mutations(target, count):
+@pytest.mark.parametrize("target", FUZZ["TARGETS"])
+def test_mutations(target):
     rng = random.Random(0)
-    for _ in range(count):
+    for _ in range(COUNTS[target]):
         FUZZ["TARGETS"][target](mutated(rng.choice(FUZZ["SEEDS"][target]), rng))
 
 

@@ -111,7 +111,9 @@ def test_the_doctor():
     pytest.importorskip("llvmlite")
     found = compart_json("doctor")
     assert (
-        found["compiled"] and found["diagrams"] and set(found["extras"]) == {"sbml", "control", "cluster", "documents", "workbench"}
+        found["compiled"]
+        and found["diagrams"]
+        and set(found["extras"]) == {"sbml", "control", "cluster", "documents", "workbench"}
     )
 
 

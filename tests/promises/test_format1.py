@@ -1,4 +1,4 @@
-"""Specs of format 1 open in every release, and mean the same. The files in format1 are never edited."""
+"""Specs and results of format 1 open in every release, and mean the same. The files in format1 are never edited."""
 
 from pathlib import Path
 
@@ -23,6 +23,12 @@ def test_a_kept_spec_opens_and_its_claims_hold(path):
 )
 def test_a_kept_spec_with_memory_runs_the_same(file, quantity, value):
     assert cm.measure(cm.load(WITH_MEMORY / file), quantity) == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("file", ["posterior.nc", "draws.csv"])
+def test_kept_draws_open_whole(file):
+    model = cm.load("boarding_school").with_draws(WITH_MEMORY.with_name("draws") / file)
+    assert len(model.draws) == 1000 and model.parameters["beta"] == pytest.approx(1.669498, abs=1e-6)
 
 
 def test_the_kept_specs_use_every_key():

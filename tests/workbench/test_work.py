@@ -26,6 +26,7 @@ from compartment.workbench.worker import Follower, StoppedError, Worker
 
 ASKED = {
     "r0": ("seir", {}),
+    "equilibria": ("seir", {}),
     "prove": ("sir", {}),
     "audit": ("hethcote1976_sis", {}),
     "sweep": ("seir", {"parameter": "beta", "low": "0", "high": "1/2", "of": "peak(I)"}),

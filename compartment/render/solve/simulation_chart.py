@@ -73,10 +73,10 @@ def _chart(
         "title": {"text": title, "left": 4, "top": 2, "textStyle": {"fontSize": 13}},
         "legend": {"type": "scroll", "bottom": 0, "itemWidth": 30, "itemStyle": {"opacity": 0}, "data": list(drawn)},
         # With fixed margins, ECharts need not lay the axes out twice.
-        "grid": {"left": 72, "right": 18, "top": 32, "bottom": 66, "outerBoundsMode": "none"},
+        "grid": {"left": 84, "right": 18, "top": 32, "bottom": 66, "outerBoundsMode": "none"},
         "tooltip": {"trigger": "axis", "confine": True},
         "xAxis": axis | {"name": labels[0], "nameGap": 24, "min": "dataMin", "max": "dataMax", "type": "value"},
-        "yAxis": axis | {"name": labels[1], "nameGap": 56, "type": "log" if log else "value"},
+        "yAxis": axis | {"name": labels[1], "nameGap": 68, "type": "log" if log else "value"},
         "tables": [own.table(list(drawn), floor) for own in (now, before)[: 1 + has_baseline]],
         "series": series,
     }

@@ -133,6 +133,8 @@ class Live:
     def mark_behind(self, is_behind: bool) -> None:
         """The outputs and equilibria take longer than the curves, and say so while they are for earlier values."""
         put({card: {"ariaBusy": str(is_behind).lower()} for card in (self._outputs_card, self._equilibria_card)})
+        if is_behind:
+            put({self._equilibria_card: {"hidden": False}})
 
     def _show_problems(self, first: tuple[Problem, ...], later: tuple[Problem, ...]) -> None:
         self._first_problems, self._later_problems = first, later

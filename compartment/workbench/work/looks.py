@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _MAX_EQUATIONS = 60
 _MAX_WORDS = 2000
+# The search for the equilibria of a larger model may take minutes.
+_MAX_FOLLOWED = 60
 
 
 @dataclass(frozen=True)
@@ -149,12 +151,15 @@ def long_run(setting: Setting) -> LongRun:
 
     model = setting.model()
     run = cm.run(model)
+    outputs = as_html(output_table(run))
+    if len(model.compartments) > _MAX_FOLLOWED:
+        words = f"Above {_MAX_FOLLOWED} compartments they do not follow the sliders. Choose Equilibria under Ask."
+        return LongRun(outputs, as_html([Text(words)]), run.problems)
     try:
         found = cm.equilibria(model)
-        equilibria, problems = list(body(found)), found.problems
     except cm.CompartError as error:
-        equilibria, problems = [Text(error.reason)], ()
-    return LongRun(as_html(output_table(run)), as_html(equilibria), (*run.problems, *problems))
+        return LongRun(outputs, as_html([Text(error.reason)]), run.problems)
+    return LongRun(outputs, as_html(body(found)), (*run.problems, *found.problems))
 
 
 def text_with_scenario(setting: Setting, name: str) -> str:

@@ -156,12 +156,15 @@ def _forecast(model: cm.Model, form: Form) -> Any:
 
 _RANGE = (Box("parameter", "Parameter", "parameter"), Box("low", "From", "end"), Box("high", "To", "end"))
 _OF = Box("of", "Quantity", "quantity")
-_TABLE = (Box("table", "Table", "table"), Box("where", "Keep the rows (--where)", "list", example="country=Italy"))
+_TABLE = (
+    Box("table", "Table", "table"),
+    Box("where", "Keep the rows (--where; part several with ;)", "list", example="such as country=Italy"),
+)
 _READING = (
-    Box("column", "Other headings (--column)", "list", example="cases=value; deaths=dead"),
+    Box("column", "Other headings (--column)", "list", example="such as cases=value"),
     Box("time", "Column of times (--time)"),
     Box("dates", "Order of dates (--dates)", example="dmy, mdy or ymd"),
-    Box("start", "Date of the start (--start)", example="2020-03-01"),
+    Box("start", "Date of the start (--start)", example="such as 2020-03-01"),
     Box("first", "First date (--first)"),
     Box("last", "Last date (--last)"),
     Box("sheet", "Sheet (--sheet)"),
@@ -169,6 +172,7 @@ _READING = (
 )
 QUESTIONS = {
     "r0": Question("R0", "How is R0 derived, step by step?", lambda model, _: cm.reproduction_number(model)),
+    "equilibria": Question("Equilibria", "Where does the model come to rest?", lambda model, _: cm.equilibria(model)),
     "prove": Question("Theorems", "Which theorems hold for all parameter values?", lambda model, _: cm.prove(model)),
     "audit": Question("Audit", "Do the paper's claims follow from its equations?", lambda model, _: cm.audit(model)),
     "sweep": Question(
@@ -192,7 +196,11 @@ QUESTIONS = {
         "Forecast",
         "What will the next reports show?",
         _forecast,
-        (*_TABLE, Box("ahead", "Reports ahead", example="4"), Box("holdout", "Hide the last, to score", example="0")),
+        (
+            *_TABLE,
+            Box("ahead", "Reports ahead", example="4 if empty"),
+            Box("holdout", "Hide the last, to score", example="none if empty"),
+        ),
         _READING,
     ),
 }
