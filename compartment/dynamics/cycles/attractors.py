@@ -55,8 +55,9 @@ def _start(branches: Branches, setting: Array) -> Array:
     if not stable:
         return family.initial(setting)
     distances = np.array([abs(orbit.setting[0] - setting[0]) / width for orbit in stable])
+    periods = np.array([orbit.period for orbit in stable])
     # Members lie at most 1/50 of the range apart.
-    best = np.lexsort((distances, [orbit.period for orbit in stable], np.maximum(distances, 0.02)))[0]
+    best = np.lexsort((distances, periods, np.maximum(distances, 0.02)))[0]
     return family.on_level(stable[best].nodes[0] * (1 + 0.05 * family.infected), setting)
 
 
