@@ -332,6 +332,12 @@ class Code(Enum):
         "Its method holds for ordinary differential equations, and would give a wrong answer for this model. "
         "A delay of 0 and an order of 1 give the plain model, which every analysis of numbers covers.",
     )
+    INCOMPLETE_SEARCH = (
+        "W514",
+        "A search for cycles or curves is incomplete",
+        "Some runs did not settle, a branch was lost, or a region holds more than one outcome. What is listed was "
+        "solved for and stands, but there may be more. The message says where.",
+    )
     OPTION = (
         "E601",
         "An option or argument is wrong",

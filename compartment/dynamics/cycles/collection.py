@@ -37,13 +37,14 @@ class Found:
 class Collection:
     """``runs`` were made in the search, and ``unsettled`` of them reached no equilibrium and no cycle of these.
 
-    ``lost`` runs failed, went negative, or fell below the range of the arithmetic.
+    ``lost`` runs failed, went negative, or fell below the range of the arithmetic. ``faded`` ones came to rest
+    without infection, away from any listed equilibrium, as they do after an outbreak in a closed population.
     """
 
     def __init__(self, flow: Flow, setting: Array) -> None:
         self.flow, self.setting = flow, setting
         self.found: list[Found] = []
-        self.runs = self.unsettled = self.lost = 0
+        self.runs = self.unsettled = self.lost = self.faded = 0
         self.duration = 0.0
 
     def close(self, nodes: Array, period: float) -> Found | None:
@@ -97,7 +98,7 @@ class Collection:
 
 def scattered(flow: Flow, setting: Array, centres: list[Array], count: int) -> Array:
     """Starts around the centres, from near to far. The infected range over more orders of magnitude than others."""
-    family, generator = flow.family, np.random.default_rng(0)
+    family, generator = flow.family, np.random.default_rng(flow.family.model.seed)
     starts = []
     for place, spread in enumerate(np.geomspace(0.05, 1.5, count)):
         centre = centres[place % len(centres)]

@@ -217,15 +217,15 @@ def _problems(branches: Branches, sampled: Attractors | None) -> Iterator[Proble
     for traced in branches.traced:
         for side in (side for side in (0, -1) if traced.ends[side] is End.LOST):
             value = traced.members[side].orbit.setting[0]
-            yield Problem(Code.R0_CAVEAT, f"A branch of cycles could not be followed past {parameter} = {value:.7g}.")
+            yield Problem(Code.INCOMPLETE_SEARCH, f"A branch of cycles could not be followed past {parameter} = {value:.7g}.")
     for value in branches.doubts:
         message = (
             f"Near {parameter} = {value:.4g} a multiplier crosses the unit circle, at a point that was not located."
         )
-        yield Problem(Code.R0_CAVEAT, message, "Narrow the range to look closer.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Narrow the range to look closer.")
     if branches.is_cut_short:
         message = f"Only the first {len(branches.traced)} branches of cycles are followed."
-        yield Problem(Code.R0_CAVEAT, message, "Narrow the range to see others.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Narrow the range to see others.")
     if sampled and (lost := int(np.isnan(sampled.lyapunov).sum())):
         message = f"At {lost} of {VALUES} values there are no samples: the run failed, or fell below zero or 1e-235."
-        yield Problem(Code.R0_CAVEAT, message)
+        yield Problem(Code.INCOMPLETE_SEARCH, message)

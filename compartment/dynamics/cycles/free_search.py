@@ -40,7 +40,7 @@ def free_cycles(
     span = family.model.time
     turn = max((turn for _, _, turn in spirals), default=(span.end - span.start) / 10)
     resting = [state for state, x in zip(states, equilibria, strict=True) if x.stability != "unstable"]
-    _run_until_settled(found, np.array(starts), _TURNS_IN_A_WINDOW * turn, resting)
+    _run_until_settled(found, derivatives, np.array(starts), _TURNS_IN_A_WINDOW * turn, resting)
     for state, shape, turn in spirals:
         ray = [family.on_level(state * np.exp(-depth * shape), setting) for depth in np.geomspace(0.02, 12, runs)]
         times = np.linspace(0, 6 * turn, _SAMPLES // 4)
@@ -53,18 +53,26 @@ def free_cycles(
     return found
 
 
-def _run_until_settled(found: Collection, starts: Array, window: float, resting: list[Array]) -> None:
-    found.runs = len(starts)
+def _run_until_settled(
+    found: Collection, derivatives: Derivatives, starts: Array, window: float, resting: list[Array]
+) -> None:
+    found.runs, filled = len(starts), starts > 0
     for _ in range(_WINDOWS):
         times = np.linspace(0, window, _SAMPLES)
         moved = found.flow(starts, found.setting, window, times, rtol=_RTOL)
         found.duration += window
         is_sound = (moved.samples >= -1e-9 * found.flow.family.size).all(axis=(1, 2))
         found.lost += int((~is_sound).sum())
-        going = [run for run in moved.samples[is_sound].clip(0) if not _has_settled(found, run, times[1], resting)]
-        starts = np.array([run[-1] for run in going])
-        if not going:
+        runs = moved.samples[is_sound].clip(0)
+        filled = filled[is_sound] | runs.any(axis=1)
+        is_going = [
+            not (_has_settled(found, run, times[1], resting) or _has_stopped(found, derivatives, run, present))
+            for run, present in zip(runs, filled, strict=True)
+        ]
+        if not any(is_going):
             return
+        going, filled = runs[is_going], filled[is_going]
+        starts = going[:, -1]
         # A cycle may be much slower than the spiral inside it.
         window *= 1.2 if all(next(_loops(run, times[1]), None) for run in going) else 2
     found.unsettled = len(starts)
@@ -75,19 +83,32 @@ def _has_settled(found: Collection, samples: Array, step: float, resting: list[A
     if any(np.allclose(late, state, rtol=1e-2, atol=1e-7 * size * (state == 0)) for state in resting):
         # Around an equilibrium this close, the search from single turns takes over.
         return True
-    if (np.ptp(late, axis=0) <= 1e-9 * late.max(axis=0) + 1e-200).all() and late.all():
-        return True
     # What has died out is empty on the cycle.
     dying = (late.max(axis=0) < 1e-12 * size) & (late[len(late) // 2 :].max(axis=0) < 0.5 * late.max(axis=0))
     samples = np.where(dying | ~late.any(axis=0), 0.0, samples)
     if not np.ptp(samples[len(samples) // 2 :], axis=0).max() > 1e-9 * size and not samples[-1].all():
-        return not samples[-1, found.flow.family.infected].any() and any(
-            np.array_equal(x > 0, samples[-1] > 0) for x in resting
-        )
+        return False
     if any(_is_near(samples, cycle) for cycle in found.found):
         return True
     closed = (found.close(*loop) for loop in _loops(samples, step))
     return any(cycle and _is_near(samples, cycle) for cycle in closed)
+
+
+def _has_stopped(found: Collection, derivatives: Derivatives, samples: Array, filled: Array) -> bool:
+    """Whether a run is at rest, and nothing that it ever held could grow again, as infection does from a deep trough."""
+    family, last = found.flow.family, samples[-1]
+    if np.ptp(samples[len(samples) // 2 :], axis=0).max() > 1e-9 * family.size:
+        return False
+    jacobian = derivatives.jacobian(np.append(last, found.setting))[:, : len(last)][np.ix_(filled, filled)]
+    if not np.isfinite(jacobian).all():
+        return False
+    eigenvalues = np.linalg.eigvals(jacobian)
+    if (eigenvalues.real <= 1e-9 * np.abs(eigenvalues).max(initial=0.0)).all():
+        found.faded += bool((last[family.infected] < 1e-12 * family.size).all())
+        return True
+    is_lost = bool((last[filled] == 0).any())
+    found.lost += is_lost
+    return is_lost
 
 
 def _is_near(samples: Array, cycle: Found) -> bool:

@@ -110,13 +110,13 @@ def _problems(search: Collection, neutral: int) -> Iterator[Problem]:
             f"{search.unsettled} of {search.runs} runs had reached no cycle and no equilibrium after a time of "
             f"{search.duration:.4g}. They may settle later, grow for ever, or be quasi-periodic or chaotic."
         )
-        yield Problem(Code.R0_CAVEAT, message, "Look at a long run, with compart run --until.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Look at a long run, with compart run --until.")
     if search.lost:
         message = (
             f"{search.lost} of {search.runs} runs were given up: they failed, went below zero, or fell below 1e-235. "
             "A cycle that only they lead to is missed."
         )
-        yield Problem(Code.R0_CAVEAT, message)
+        yield Problem(Code.INCOMPLETE_SEARCH, message)
     if neutral > 1:
         message = f"{neutral} cycles have a multiplier on the unit circle, and may form a continuum. One is listed."
-        yield Problem(Code.R0_CAVEAT, message)
+        yield Problem(Code.INCOMPLETE_SEARCH, message)

@@ -131,10 +131,16 @@ def _judged(flow: Flow, derivatives: Derivatives, setting: Array, has_hopf: bool
     stable = [equilibrium.kind for equilibrium in found if equilibrium.stability == "stable"]
     # Several disease-free states are one outcome.
     held = ["dies out"] * ("disease-free" in stable) + ["endemic"] * stable.count("endemic")
-    if not held or (has_hopf and any(equilibrium.kind == "endemic" for equilibrium in found)):
+    endemic = [equilibrium for equilibrium in found if equilibrium.kind == "endemic"]
+    # A cycle may come from a Hopf curve that lies outside the ranges.
+    if not held or any(has_hopf or equilibrium.eigenvalues.imag.any() for equilibrium in endemic):
         search = free_cycles(flow, derivatives, setting, found, _RUNS)
         for cycle in (cycle for cycle in search.found if cycle.stability == "stable"):
             held.append("oscillates" if cycle.states[:, flow.family.infected].any() else "dies out")
+        if not held and search.faded == search.runs:
+            return "dies out", "no infection, after an outbreak"
+        if set(held) == {"dies out"} and search.unsettled:
+            return "undecided", "the disease-free state is stable, but some runs did not settle"
     if not held:
         return "undecided", "no equilibrium is stable, and no stable cycle was found"
     if set(held) == {"dies out"} or len(held) == 1:

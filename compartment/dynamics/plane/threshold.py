@@ -7,13 +7,14 @@ from itertools import product
 
 import networkx as nx
 import numpy as np
+from scipy import ndimage
 
 from compartment.dynamics.family import Family
 from compartment.dynamics.plane.tracing import Curve
 from compartment.expression.numeric import Array
 from compartment.studies.ensemble import ensemble
 
-_GRID, _HALVINGS, _SECANTS = 41, 6, 6
+_GRID, _MAX_TURNS = 41, 40
 
 
 def threshold_curves(family: Family) -> tuple[list[Curve], int]:
@@ -25,7 +26,8 @@ def threshold_curves(family: Family) -> tuple[list[Curve], int]:
 
     shares = np.linspace(1e-5, 1 - 1e-5, _GRID)
     grid = family.low + np.array(list(product(shares, shares))) * (family.high - family.low)
-    grid, levels = grid.reshape(_GRID, _GRID, 2), excess(grid).reshape(_GRID, _GRID)
+    grid = grid.reshape(_GRID, _GRID, 2)
+    levels = _levels(excess, grid)
     graph = _joined_edges(levels)
     edges = list(graph)
     if not edges:
@@ -44,6 +46,17 @@ def threshold_curves(family: Family) -> tuple[list[Curve], int]:
     return curves, int(np.isnan(levels).sum())
 
 
+def _levels(excess: Callable[[Array], Array], grid: Array) -> Array:
+    """R0 may be slow, so every other point comes first. Far from a change of sign, the rest copy a neighbour."""
+    coarse = excess(grid[::2, ::2].reshape(-1, 2)).reshape(grid[::2, ::2].shape[:2])
+    levels = coarse.repeat(2, axis=0).repeat(2, axis=1)[:_GRID, :_GRID]
+    signs = np.sign(np.nan_to_num(levels))
+    is_near = ndimage.maximum_filter(signs, 5) != ndimage.minimum_filter(signs, 5)
+    if is_near.any():
+        levels[is_near] = excess(grid[is_near])
+    return levels
+
+
 def _joined_edges(levels: Array) -> nx.Graph:
     """The edges of the grid on which the sign changes, joined where they bound one cell (marching squares)."""
     graph = nx.Graph()
@@ -56,12 +69,15 @@ def _joined_edges(levels: Array) -> nx.Graph:
 
 
 def _roots(excess: Callable[[Array], Array], ends: list[Array], levels: list[Array]) -> tuple[Array, Array]:
-    """On all edges at once, by bisection and then by false position. And what is left of the excess."""
+    """On all edges at once, by false position and bisection in turn. And what is left of the excess."""
     (first, second), (at_first, at_second) = ends, levels
-    for turn in range(_HALVINGS + _SECANTS):
-        share = np.full(len(first), 0.5) if turn < _HALVINGS else np.nan_to_num(at_first / (at_first - at_second))
-        middle = first + share[:, None] * (second - first)
-        level = excess(middle)
+    middle, level = first.copy(), at_first.copy()
+    for turn in range(_MAX_TURNS):
+        if not (is_open := np.abs(level) > 1e-10).any():
+            break
+        share = np.full(len(first), 0.5) if turn % 3 == 2 else np.nan_to_num(at_first / (at_first - at_second))
+        middle[is_open] = (first + share[:, None] * (second - first))[is_open]
+        level[is_open] = excess(middle[is_open])
         like_first = (level < 0) == (at_first < 0)
         first, at_first = np.where(like_first[:, None], middle, first), np.where(like_first, level, at_first)
         second, at_second = np.where(like_first[:, None], second, middle), np.where(like_first, at_second, level)

@@ -108,7 +108,7 @@ def _trace_from_lines(tracer: Tracer) -> list[Problem]:
                 if point.kind in ("fold", "hopf"):
                     tracer.through(point.kind, np.append(family.vector(point.state), setting))
             report(done)
-    return [Problem(Code.R0_CAVEAT, message) for message in messages]
+    return [Problem(Code.INCOMPLETE_SEARCH, message) for message in messages]
 
 
 def _branches_along(family: Family, setting: Array, axis: int) -> EndemicBranches | None:
@@ -125,14 +125,14 @@ def _problems(tracer: Tracer, parts: tuple[Region, ...], without_r0: int) -> Ite
     for kind, (x, y) in tracer.lost:
         curve = "Hopf" if kind == "hopf" else kind
         yield Problem(
-            Code.R0_CAVEAT, f"A {curve} curve could not be followed past {first} = {x:.6g}, {second} = {y:.6g}."
+            Code.INCOMPLETE_SEARCH, f"A {curve} curve could not be followed past {first} = {x:.6g}, {second} = {y:.6g}."
         )
     if without_r0:
-        yield Problem(Code.R0_CAVEAT, f"At {without_r0} points of the grid there is no R0, and so no threshold curve.")
+        yield Problem(Code.INCOMPLETE_SEARCH, f"At {without_r0} points of the grid there is no R0, and so no threshold curve.")
     for region in (region for region in parts if len({probe.label for probe in region.probes}) > 1):
         message = (
             f"The region around {first} = {region.probes[0].parameter:g}, {second} = {region.probes[0].second:g} is "
             f"labelled '{region.label}', since its points disagree. A curve that is not followed may cross it: of "
             "homoclinic orbits, of folds of cycles, or where one strain invades another."
         )
-        yield Problem(Code.R0_CAVEAT, message, "Cross it in one parameter, with --cycles.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Cross it in one parameter, with --cycles.")

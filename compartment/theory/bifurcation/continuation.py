@@ -190,12 +190,14 @@ class Follower:
             end = end if edge is None else edge
             # Where a branch meets another, the count of unstable directions is rounding.
             inner = there if end is None else self._between(here, end, 0.999, scale)
-            specials += self._specials(here, inner, scale)
+            falling = self._falling(here, there)
+            # So is the direction there, which would pass for a fold.
+            met = self._specials(here, inner, scale)
+            specials += [x for x in met if x.kind != "fold" or (x.point[falling] >= 1e-3 * here[falling]).all()]
             points.append(there if end is None else end)
             closed = len(points) > 10 and np.linalg.norm((there - self.start) / scale) < 0.7 * reach
             if end is not None or closed:
-                emptied = bool(self._falling(here, there).size)
-                return points, specials, End.EDGE if edge is not None else End.EMPTY if emptied else End.OPEN
+                return points, specials, End.EDGE if edge is not None else End.EMPTY if falling.size else End.OPEN
             length = min(1.5 * reach, _LONGEST)
         # Under a power such as I^1.5, a branch has no values past zero, so its steps shrink as it comes there.
         last, first = (point[: len(self.steady.states)] for point in (points[-1], self.start))
