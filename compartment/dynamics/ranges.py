@@ -36,7 +36,7 @@ def check_feasible(family: Family) -> None:
     model, sizes = family.model, family.model.initial_state
     with contextlib.suppress(CompartError):
         sizes = find_disease_free(model).state
-    rates = Rates(model, sizes)
+    rates = Rates(model, sizes, family.pulses.period if family.pulses else 0.0)
     # Just inside, since a rate may have no value at the very end, as 1/T has none at T = 0.
     for shares in product((1e-6, 1 - 1e-6), repeat=len(family.names)):
         setting = family.low + np.array(shares) * (family.high - family.low)

@@ -88,7 +88,14 @@ def _changes(signal: Expr, values: Values, start: float, end: float, width: floa
         return list(signal.value.knots[1:])
     if is_straight(signal):
         return [time for time in [float(_crossing(signal, values))] if np.isfinite(time)]
-    return [_roundest(low, high) for low, high in _brackets(signal, values, start, end, width)]
+    known = tuple((leaf, float(values[leaf])) for leaf in map(name, names_in(signal)))
+    return list(_bisected(signal, known, start, end, width))
+
+
+@lru_cache(maxsize=32)
+def _bisected(signal: Expr, known: tuple[tuple[Expr, float], ...], start: float, end: float, width: float) -> list[float]:
+    """Kept, since following a cycle solves the same period thousands of times."""
+    return [_roundest(low, high) for low, high in _brackets(signal, dict(known), start, end, width)]
 
 
 @lru_cache(maxsize=4096)

@@ -23,9 +23,10 @@ _MAX_STEPS = 500
 _LONGEST_PERIOD = 30
 _DEEPEST, _VANISHED = 1e-200, 1e-7
 # Beside a larger multiplier, rounding hides those on the unit circle.
-_LARGEST_MULTIPLIER = 1e7
+_LARGEST_MULTIPLIER, _NEAR_OVERFLOW = 1e7, 1e60
 # How near a branch is followed to the equilibrium, or the shorter cycle, on which it ends.
 _NEAR = 0.02
+_ON_THE_CIRCLE = 1e-4
 
 
 class End(Enum):
@@ -51,6 +52,11 @@ class Member:
     high: Array
     # The bifurcation that it is at, if any.
     kind: str = ""
+
+    @property
+    def changes_stability(self) -> bool:
+        """Of a bifurcation: whether no multiplier lies outside the unit circle, so that one side is stable."""
+        return bool(np.abs(self.multipliers).max(initial=0.0) < 1 + _ON_THE_CIRCLE)
 
 
 @dataclass
@@ -143,7 +149,8 @@ class Follower(Shooting):
             return End.DEEP
         # A disease-free cycle can be that unstable at one end of the range, and stable at the other.
         is_endemic = last.high[self.family.infected].any() or not self.family.infected.any()
-        if is_endemic and np.abs(last.multipliers).max(initial=0.0) > _LARGEST_MULTIPLIER:
+        earlier, largest = (np.abs(member.multipliers).max(initial=0.0) for member in members[-2:])
+        if largest > (_LARGEST_MULTIPLIER if is_endemic else max(earlier, _NEAR_OVERFLOW)):
             return End.UNSTABLE
         # The members since the period was a fifth shorter.
         shorter = [place for place, member in enumerate(members) if member.orbit.period < 0.8 * last.orbit.period]
@@ -171,10 +178,11 @@ class Follower(Shooting):
                 found = step.root(lambda x, test=test: test(self._multipliers(x)))  # type: ignore[misc]
             except LostError:
                 continue
-            if found is None or abs(test(multipliers := self._multipliers(found))) > 1e-4:
+            if found is None or abs(test(multipliers := self._multipliers(found))) > _ON_THE_CIRCLE:
                 continue
             # Two real multipliers whose product is 1 are no bifurcation.
-            if kind == "torus" and not ((np.abs(np.abs(multipliers) - 1) < 1e-4) & (multipliers.imag > 0)).any():
+            is_critical = np.abs(np.abs(multipliers) - 1) < _ON_THE_CIRCLE
+            if kind == "torus" and not (is_critical & (multipliers.imag > 0)).any():
                 continue
             # A multiplier of 1 where the parameter goes on is a crossing with another branch.
             yield found, "transcritical" if kind == "cycle-fold" and not step.turns_back else kind

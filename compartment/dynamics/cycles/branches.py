@@ -92,8 +92,10 @@ class Branches:
     def _add(self, traced: Traced, *ways: Way) -> None:
         self.traced.append(traced)
         self.doubts += [value for way in ways for value in way.doubts]
-        for member in [member for member in traced.members[1:] if member.kind == "period-doubling"]:
-            if traced.doublings < MAX_DOUBLINGS and self._has_room():
+        for member in traced.members[1:]:
+            # The doublings of unstable cycles are countless, and no run sees them.
+            is_seen = member.kind == "period-doubling" and member.changes_stability
+            if is_seen and traced.doublings < MAX_DOUBLINGS and self._has_room():
                 self._from_doubling(member, traced.doublings + 1)
 
     def _ends_at(self, birth: Member, end: End) -> bool:

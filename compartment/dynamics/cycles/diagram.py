@@ -45,6 +45,8 @@ class CyclePoint(Point):
     """
 
     period: float
+    # Whether the cycle or the equilibrium is stable on one side.
+    changes_stability: bool
     criticality: str | None = None
     coefficient: float | None = None
 
@@ -75,7 +77,13 @@ class CycleBranch:
     @property
     def stable_ranges(self) -> list[tuple[float, float]]:
         edges = np.flatnonzero(np.diff(np.pad(self.is_beside_stable, 1))).reshape(-1, 2)
-        return [(self.parameter[first:last].min(), self.parameter[first:last].max()) for first, last in edges]
+        ranges: list[tuple[float, float]] = []
+        for low, high in sorted((x.min(), x.max()) for x in (self.parameter[first:last] for first, last in edges)):
+            # Stretches overlap where a branch folds, or closes on itself.
+            if ranges and low <= ranges[-1][1]:
+                low, high = ranges[-1][0], max(high, ranges.pop()[1])
+            ranges.append((float(low), float(high)))
+        return ranges
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,10 +164,13 @@ def _followed_hopf(branches: Branches, derivatives: Derivatives, hopf: Point) ->
     lyapunov = derivatives.lyapunov(point)
     if np.isnan(lyapunov.value):
         # On a sliding edge, the rates as they are written do not give the motion.
-        return CyclePoint(hopf.kind, hopf.parameter, hopf.state, np.nan, "undecided")
+        return CyclePoint(hopf.kind, hopf.parameter, hopf.state, np.nan, False, "undecided")
     branches.from_hopf(derivatives, point)
     period = 2 * np.pi / derivatives.critical_pair(point)[0].imag
-    return CyclePoint(hopf.kind, hopf.parameter, hopf.state, period, lyapunov.criticality, lyapunov.value)
+    eigenvalues = np.linalg.eigvals(derivatives.reduced(point))
+    others = np.delete(eigenvalues, np.argsort(np.abs(eigenvalues.real) / np.abs(eigenvalues))[:2])
+    is_first = bool((others.real < 0).all())
+    return CyclePoint(hopf.kind, hopf.parameter, hopf.state, period, is_first, lyapunov.criticality, lyapunov.value)
 
 
 def _start_at(branches: Branches, derivatives: Derivatives | None, setting: Array) -> None:
@@ -184,7 +195,8 @@ def _points(family: Family, traced: list[Traced]) -> list[CyclePoint]:
     points: dict[tuple[str, str, str], CyclePoint] = {}
     for member in (member for branch in traced for member in branch.members[1:-1] if member.kind):
         orbit = member.orbit
-        point = CyclePoint(member.kind, float(orbit.setting[0]), family.named(orbit.nodes[0]), orbit.period)
+        state = family.named(orbit.nodes[0])
+        point = CyclePoint(member.kind, float(orbit.setting[0]), state, orbit.period, member.changes_stability)
         points.setdefault((point.kind, f"{point.parameter:.6g}", f"{point.period:.4g}"), point)
     return list(points.values())
 

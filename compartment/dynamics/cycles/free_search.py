@@ -73,8 +73,9 @@ def _run_until_settled(
             return
         going, filled = runs[is_going], filled[is_going]
         starts = going[:, -1]
-        # A cycle may be much slower than the spiral inside it.
-        window *= 1.2 if all(next(_loops(run, times[1]), None) for run in going) else 2
+        # A cycle may be much slower than the spiral inside it, and a drift to rest slower still.
+        looping = [bool(next(_loops(run, times[1]), None)) for run in going]
+        window *= 1.2 if all(looping) else 2 if any(looping) else 4
     found.unsettled = len(starts)
 
 

@@ -192,8 +192,8 @@ class Follower:
             inner = there if end is None else self._between(here, end, 0.999, scale)
             falling = self._falling(here, there)
             # So is the direction there, which would pass for a fold.
-            met = self._specials(here, inner, scale)
-            specials += [x for x in met if x.kind != "fold" or (x.point[falling] >= 1e-3 * here[falling]).all()]
+            met, least = self._specials(here, inner, scale), 1e-3 * self.floor[falling]
+            specials += [x for x in met if x.kind != "fold" or (x.point[falling] >= least).all()]
             points.append(there if end is None else end)
             closed = len(points) > 10 and np.linalg.norm((there - self.start) / scale) < 0.7 * reach
             if end is not None or closed:

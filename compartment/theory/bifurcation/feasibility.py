@@ -18,15 +18,17 @@ class Rates:
     """What is never negative in a model near its disease-free state, and so should stay that way.
 
     That is each flux, each constant factor of one, each remainder such as 1 - u, and what enters a compartment when
-    it is empty. The last finds a share above 1 where the equations were multiplied out.
+    it is empty. The last finds a share above 1 where the equations were multiplied out. With a ``period``, they
+    are watched all through it, and not only at the start.
     """
 
-    def __init__(self, model: Model, disease_free: Array) -> None:
+    def __init__(self, model: Model, disease_free: Array, period: float = 0.0) -> None:
         system, generator = model.system, np.random.default_rng(0)
         shape = (len(system.states), _PROBES)
         self._shares = generator.uniform(size=shape) ** 4 * (
             generator.uniform(size=shape) < np.linspace(0.2, 2, _PROBES)
         )
+        self._clock = {TIME: model.time.start + period * (0.618 * np.arange(_PROBES) % 1)} if period else {}
         moving = dependents([flow.flux for flow in system.flows], system.states)
         constants = {
             base: as_text(base)
@@ -50,7 +52,7 @@ class Rates:
     def _levels(self, model: Model, disease_free: Array) -> Array:
         sizes = np.nan_to_num(disease_free)
         states = np.where(sizes > 0, sizes, _TRACE * (sizes.max() or 1.0))[:, None] * self._shares
-        return evaluate(list(self._labels), model.values(states))
+        return evaluate(list(self._labels), {**model.values(states), **self._clock})
 
     def negative(self, model: Model, disease_free: Array) -> str:
         """Something that has turned negative in this variant of the model, if anything has."""
