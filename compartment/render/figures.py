@@ -91,8 +91,8 @@ def panel_list(count: int, title: str) -> tuple[Picture, list[Axes]]:
     return figure, axes[:count]
 
 
-def legend_beside(axes: Axes) -> None:
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.5, borderaxespad=0.3, labelspacing=0.3)
+def legend_beside(axes: Axes, handle: float = 1.5) -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=handle, borderaxespad=0.3, labelspacing=0.3)
 
 
 def as_bytes(figure: Figure, format: str, dpi: float = 200) -> bytes:

@@ -93,7 +93,9 @@ def _changes(signal: Expr, values: Values, start: float, end: float, width: floa
 
 
 @lru_cache(maxsize=32)
-def _bisected(signal: Expr, known: tuple[tuple[Expr, float], ...], start: float, end: float, width: float) -> list[float]:
+def _bisected(
+    signal: Expr, known: tuple[tuple[Expr, float], ...], start: float, end: float, width: float
+) -> list[float]:
     """Kept, since following a cycle solves the same period thousands of times."""
     return [_roundest(low, high) for low, high in _brackets(signal, dict(known), start, end, width)]
 

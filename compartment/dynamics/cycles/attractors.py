@@ -69,7 +69,9 @@ def attractors(branches: Branches) -> Attractors:
     flow, period, weights = Flow(family, many_runs=True), family.pulses.period, family.laws.weights
     # A departure across a conserved total would never shrink.
     within = np.eye(starts.shape[1]) - np.linalg.pinv(weights) @ weights
-    departures = np.random.default_rng(family.model.seed).normal(size=starts.shape) * (starts + 1e-9 * family.size) @ within
+    departures = (
+        np.random.default_rng(family.model.seed).normal(size=starts.shape) * (starts + 1e-9 * family.size) @ within
+    )
     states, samples, growths = starts, [], []
     is_lost = np.zeros(len(values), dtype=bool)
     with progress("Sampling each period", TRANSIENT + MEASURED) as report:

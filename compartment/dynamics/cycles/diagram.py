@@ -229,7 +229,9 @@ def _problems(branches: Branches, sampled: Attractors | None) -> Iterator[Proble
     for traced in branches.traced:
         for side in (side for side in (0, -1) if traced.ends[side] is End.LOST):
             value = traced.members[side].orbit.setting[0]
-            yield Problem(Code.INCOMPLETE_SEARCH, f"A branch of cycles could not be followed past {parameter} = {value:.7g}.")
+            yield Problem(
+                Code.INCOMPLETE_SEARCH, f"A branch of cycles could not be followed past {parameter} = {value:.7g}."
+            )
     for value in branches.doubts:
         message = (
             f"Near {parameter} = {value:.4g} a multiplier crosses the unit circle, at a point that was not located."

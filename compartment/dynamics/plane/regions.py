@@ -23,6 +23,7 @@ from compartment.progress import progress
 from compartment.theory.equilibria.feasible import equilibria
 
 PIXELS = 400
+AFTER_AN_OUTBREAK = "no infection, after an outbreak"
 _LEAST_PIXELS, _MAX_REGIONS, _PROBES, _RUNS = 12, 12, 5, 6
 
 
@@ -138,7 +139,7 @@ def _judged(flow: Flow, derivatives: Derivatives, setting: Array, has_hopf: bool
         for cycle in (cycle for cycle in search.found if cycle.stability == "stable"):
             held.append("oscillates" if cycle.states[:, flow.family.infected].any() else "dies out")
         if not held and search.faded == search.runs:
-            return "dies out", "no infection, after an outbreak"
+            return "dies out", AFTER_AN_OUTBREAK
         if set(held) == {"dies out"} and search.unsettled:
             return "undecided", "the disease-free state is stable, but some runs did not settle"
     if not held:

@@ -128,7 +128,9 @@ def _problems(tracer: Tracer, parts: tuple[Region, ...], without_r0: int) -> Ite
             Code.INCOMPLETE_SEARCH, f"A {curve} curve could not be followed past {first} = {x:.6g}, {second} = {y:.6g}."
         )
     if without_r0:
-        yield Problem(Code.INCOMPLETE_SEARCH, f"At {without_r0} points of the grid there is no R0, and so no threshold curve.")
+        yield Problem(
+            Code.INCOMPLETE_SEARCH, f"At {without_r0} points of the grid there is no R0, and so no threshold curve."
+        )
     for region in (region for region in parts if len({probe.label for probe in region.probes}) > 1):
         message = (
             f"The region around {first} = {region.probes[0].parameter:g}, {second} = {region.probes[0].second:g} is "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,20 +10,23 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from scipy import ndimage
 
-from compartment.dynamics.plane.tracing import Curve
+from compartment.dynamics.plane.regions import AFTER_AN_OUTBREAK, PIXELS, Probe
 from compartment.dynamics.plane.two_parameters import TwoParameters
-from compartment.render.dynamics.marks import NAMES
+from compartment.render.dynamics.marks import NAMES, by_verdict, once
 from compartment.render.figures import PALETTE, legend_beside, panels, style
 from compartment.render.model.labels import parameter_label
 from compartment.render.model.model_text import title
 
-_COLOURS = {"threshold": PALETTE[0], "fold": PALETTE[2], "hopf": PALETTE[3]}
-_LINES = {"": "-", "supercritical": "-", "subcritical": "--", "undecided": ":"}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "threshold": {"lines": {"": "-."}, "color": PALETTE[0]},
+    "fold": {"lines": {"": "-"}, "color": PALETTE[2], "linewidth": 3},
+    "hopf": {"lines": {"supercritical": "-", "subcritical": "--", "undecided": ":"}, "color": PALETTE[3]},
+}
 _MARKERS = {"cusp": "s", "bogdanov-takens": "o", "generalised-hopf": "D"}
 _FILLS = {"dies out": "#e3eef7", "endemic": "#fbe6d8", "oscillates": "#cdeee0", "bistable": "#ecd6e6"}
 _MIXED = "#e6e6e6"
-# A smaller region has no room for its words, and is known by its colour.
-_ROOM = 0.04
+# As shares of the axes: half the width and height that words need, and how far they stand from a thinner region.
+_ROOM, _LEADER = np.array([0.08, 0.025]), 0.16
 
 
 def plot(result: TwoParameters) -> Figure:
@@ -31,39 +34,56 @@ def plot(result: TwoParameters) -> Figure:
     with style():
         figure, ((axes,),) = panels(1, 1, title(model).text, legend=2.1, high=3.6)
         for curve in result.curves:
-            _curve(axes, curve)
+            verdicts, what = curve.criticality or ("",) * len(curve.parameter), NAMES.get(curve.kind, curve.kind)
+            by_verdict(axes, curve.parameter, curve.second, verdicts, what, **_LOOKS[curve.kind])
         for kind, marker in _MARKERS.items():
             if points := [(point.parameter, point.second) for point in result.points if point.kind == kind]:
                 axes.plot(*zip(*points, strict=True), marker, color="black", markersize=5, label=NAMES.get(kind, kind))
         if result.regions:
-            _regions(axes, result)
+            _fills(axes, result)
+            _words(axes, result)
         axes.set(xlim=result.range, ylim=result.second_range)
         axes.set(xlabel=parameter_label(model, result.parameter), ylabel=parameter_label(model, result.second))
-        legend_beside(axes)
+        if axes.get_legend_handles_labels()[1]:
+            legend_beside(axes, handle=2.6)
     return figure
 
 
-def _curve(axes: Axes, curve: Curve) -> None:
-    verdicts = curve.criticality or ("",) * len(curve.parameter)
-    segments = [min(ends, key=list(_LINES).index) for ends in pairwise(verdicts)]
-    for verdict, run in groupby(range(len(segments)), segments.__getitem__):
-        first, *rest = run
-        part = slice(first, first + len(rest) + 2)
-        text = ", ".join(filter(None, [NAMES.get(curve.kind, curve.kind), verdict]))
-        label = None if text in axes.get_legend_handles_labels()[1] else text
-        axes.plot(curve.parameter[part], curve.second[part], _LINES[verdict], color=_COLOURS[curve.kind], label=label)
-
-
-def _regions(axes: Axes, result: TwoParameters) -> None:
-    image = np.ones((*result.regions[0].pixels.shape, 3))
+def _fills(axes: Axes, result: TwoParameters) -> None:
+    image = np.ones((PIXELS, PIXELS, 3))
     for region in result.regions:
-        fill, deepest = _FILLS.get(region.label, _MIXED), region.probes[0]
         # Up to the curves, from which the regions keep a margin.
-        image[ndimage.binary_dilation(region.pixels)] = to_rgb(fill)
-        if region.label not in axes.get_legend_handles_labels()[1]:
-            axes.fill([], [], color=fill, label=region.label)
-        if region.share > _ROOM:
-            words = region.label.replace(" or ", "\nor ")
-            axes.text(deepest.parameter, deepest.second, words, ha="center", va="center", color="0.2")
+        image[ndimage.binary_dilation(region.pixels)] = to_rgb(_FILLS.get(region.label, _MIXED))
     extent = (*result.range, *result.second_range)
     axes.imshow(image.transpose(1, 0, 2), origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+
+
+def _words(axes: Axes, result: TwoParameters) -> None:
+    """Inside each region that has room. A line leads to any other, and to each point that differs from its region."""
+    low, high = np.array([result.range, result.second_range]).T
+    look: dict[str, Any] = {"xycoords": "axes fraction", "ha": "center", "va": "center", "color": "0.15"}
+    taken, outside = [np.full(2, 9.0)], list[tuple[str, Probe]]()
+    for region in result.regions:
+        words = region.label.replace(" or ", "\nor ")
+        words += "\nafter an outbreak" * all(probe.detail == AFTER_AN_OUTBREAK for probe in region.probes)
+        room = ndimage.distance_transform_edt(np.pad(region.pixels, 1), sampling=1 / (PIXELS * _ROOM))[1:-1, 1:-1]
+        if room.max() >= 1:
+            best = np.argwhere(room >= 0.97 * room.max())
+            taken.append(best[len(best) // 2] / PIXELS)
+            axes.annotate(words, tuple(taken[-1]), **look)
+        else:
+            outside.append((words, region.probes[0]))
+        for probe in region.strips:
+            outside.append((probe.label, probe))
+            axes.plot(probe.parameter, probe.second, "kx", markersize=4, label=once(axes, "in a strip by the curve"))
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    for words, probe in outside:
+        point = (np.array([probe.parameter, probe.second]) - low) / (high - low)
+        places = (point + _LEADER * np.column_stack([np.cos(angles), np.sin(angles)])).clip(
+            _ROOM * 1.2, 1 - _ROOM * 1.2
+        )
+        clear = np.linalg.norm(places[:, None] - [*taken, point], axis=2).min(axis=1)
+        taken.append(places[np.argmax(clear.round(2))])
+        line = {"arrowstyle": "-", "color": "0.15", "linewidth": 0.6, "shrinkB": 0}
+        box = {"facecolor": _FILLS.get(words, _MIXED), "edgecolor": "0.15", "linewidth": 0.4, "pad": 2}
+        axes.annotate(words, tuple(point), tuple(taken[-1]), arrowprops=line, bbox=box, **look)
