@@ -19,7 +19,7 @@ NUMERICS = {"ntst": 120, "ncol": 4, "epsl": 1e-9, "epsu": 1e-9, "epss": 1e-8, "d
 CASES = [
     ("waning_stages", {"epsilon": 0.07}, 1.1, ("beta", 1.05, 2), ("epsilon", 0.04, 0.2)),
     ("saturating_contact", {}, 0.95, ("k", 0.03, 1), ("gamma", 0.1, 1.5)),
-    ("anderson1981", {}, 100, ("beta", 60, 220), ("gamma", 0.05, 0.5)),
+    ("anderson1981", {"gamma": 0.1}, 100, ("beta", 60, 220), ("gamma", 0.06, 0.2)),
     ("feng2000", {"sigma": 0.14}, 11, ("beta", 10, 18), ("sigma", 0.1, 0.3)),
     ("feng_thieme1995", {}, 1.2, ("sigma", 1.1, 4), ("gamma", 0.6, 1.2)),
 ]
