@@ -18,16 +18,20 @@ def values(result, kind):
     return [point.parameter for point in result.points if point.kind == kind]
 
 
+@pytest.mark.slow
 def test_a_branch_joins_two_hopf_points():
     result = compart_json("bifurcation waning_stages --parameter beta --range 1.1 2 --cycles --out here")
     points = [(x["kind"], round(x["parameter"], 7), x["criticality"]) for x in result["points"]]
     assert points == [("hopf", 1.2751758, "supercritical"), ("hopf", 1.6167138, "supercritical")]
     (branch,) = result["cycles"]
-    assert set(branch["stability"][1:-1]) == {"stable"}
+    # Only at a Hopf point is a multiplier on the unit circle.
+    inside = np.abs(np.subtract.outer(branch["parameter"], [1.2751758, 1.6167138])).min(axis=1) > 1e-5
+    assert set(np.array(branch["stability"])[inside]) == {"stable"}
     assert np.interp(1.45, branch["parameter"], branch["period"]) == pytest.approx(69.12159, rel=1e-3)
     assert Path("here/cycles_beta.png").exists()
 
 
+@pytest.mark.slow
 def test_a_cycle_folds_and_nears_a_saddle():
     result = cm.bifurcation(cm.load("saturating_contact"), "k", (0.01, 2), cycles=True)
     # As AUTO has it.

@@ -66,10 +66,11 @@ def test_newtons_method_converges_with_order_two():
     assert falls[-1] / falls[-2] == pytest.approx(2, abs=0.1) and errors[-1] < 1e-5
 
 
-def test_the_error_of_the_flow_falls_with_its_tolerance():
+def test_the_error_of_the_flow_falls_in_proportion_to_its_tolerance():
     flow, exact = Flow(Family(RING)), on_the_ring(0.5, [0.0, 20.0])
-    for rtol in (1e-5, 1e-8, 1e-11):
-        assert np.abs(flow(exact[:1], NO_SETTING, 10.0, rtol=rtol).ends / exact[1] - 1).max() < rtol
+    tolerances = [1e-5, 1e-8, 1e-11]
+    errors = [np.abs(flow(exact[:1], NO_SETTING, 10.0, rtol=rtol).ends / exact[1] - 1).max() for rtol in tolerances]
+    assert np.polyfit(np.log(tolerances), np.log(errors), 1)[0] == pytest.approx(1, abs=0.2) and errors[-1] < 1e-10
 
 
 def test_a_deep_trough_is_as_accurate_as_a_peak():

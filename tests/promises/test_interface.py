@@ -30,12 +30,15 @@ COMMANDS = [
     *("doctor", "export sir -o sir.xml", "import sir.xml", "prove leaky_vaccine", "prove nowak_bangham1996_ctl"),
     *("identify boarding_school", "fit boarding_school --bayes --out drawn", "forecast boarding_school --holdout 2"),
     "compare boarding_school --posterior drawn/draws.csv",
+    *("cycles waning_stages", "bifurcation waning_stages --parameter beta --range 1.2 1.3 --cycles"),
+    "bifurcation saturating_contact --parameter k --range 0.03 0.07 --second gamma 0.2 0.3",
 ]
 # Under these, the keys are a model's own names.
 NAMED = re.compile(
     "series|sd|bands|paths|outputs|dfe|state|equations|totals|scenarios|changes|R0|axes|coefficients|indices|intervals|"
     "p_values|first_order.*|formulas|over_time|estimates|open|controls|adjoints|end_conditions|witness|"
-    "by_source|type_repro.*|incidence|hosts|versions|extras|endemic|identifiable|priors|averted|expected|quantiles"
+    "by_source|type_repro.*|incidence|hosts|versions|extras|endemic|identifiable|priors|averted|expected|quantiles|"
+    "min|max"
 )
 # And under these, each of the names has keys of its own.
 BY_NAME = ("posterior", "spreads", "forecast", "peak", "score")
