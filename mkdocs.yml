@@ -8,7 +8,7 @@ nav:
   - index.md
   - Write a model: [tutorial.md, strata.md, events.md, delays.md, fractional.md, exchange.md]
   - Run it: [simulation.md, stochastic.md, scenarios.md, sensitivity.md, ensembles.md]
-  - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, series.md]
+  - Derive: [r0.md, equilibria.md, stability.md, bifurcation.md, cycles.md, two_parameters.md, series.md]
   - Prove: [proofs.md, gallery.md]
   - Fit, forecast and control: [outbreak.md, data.md, identify.md, fit.md, posterior.md, forecast.md, control.md]
   - Check a paper:

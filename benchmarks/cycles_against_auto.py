@@ -14,7 +14,16 @@ import xpplab
 import compartment as cm
 
 TOLERANCE = 1e-4
-NUMERICS = {"ntst": 120, "ncol": 4, "epsl": 1e-9, "epsu": 1e-9, "epss": 1e-8, "dsmin": 1e-9, "normmax": 1e12, "npr": 9999}
+NUMERICS = {
+    "ntst": 120,
+    "ncol": 4,
+    "epsl": 1e-9,
+    "epsu": 1e-9,
+    "epss": 1e-8,
+    "dsmin": 1e-9,
+    "normmax": 1e12,
+    "npr": 9999,
+}
 # The spec and its changes, a value at which AUTO starts from a stable endemic equilibrium, and the two ranges.
 CASES = [
     ("waning_stages", {"epsilon": 0.07}, 1.1, ("beta", 1.05, 2), ("epsilon", 0.04, 0.2)),
@@ -34,11 +43,16 @@ def in_xpp(model, names, start):
     sides = {x: side for x, side in sides.items() if np.isfinite(start[x.name])}
     # Parameters of size 1, so that one length of step suits every model.
     known = {sympy.Symbol(key): value for key, value in model.parameters.items()}
-    known |= {sympy.Symbol(key): model.parameters[key] * sympy.Symbol(free) for key, free in zip(names, "pq", strict=True)}
+    known |= {
+        sympy.Symbol(key): model.parameters[key] * sympy.Symbol(free) for key, free in zip(names, "pq", strict=True)
+    }
     known |= {x: sympy.exp(sympy.Symbol(f"x{place}")) for place, x in enumerate(sides)}
     lines = ["par p=1, q=1"]
     for place, (x, side) in enumerate(sides.items()):
-        lines += [f"x{place}'={(side / x).xreplace(known)}".replace("**", "^"), f"init x{place}={np.log(start[x.name])}"]
+        lines += [
+            f"x{place}'={(side / x).xreplace(known)}".replace("**", "^"),
+            f"init x{place}={np.log(start[x.name])}",
+        ]
     path = Path(tempfile.mkdtemp()) / "model.ode"
     path.write_text("\n".join([*lines, "done", ""]))
     return xpplab.load(str(path))
@@ -105,7 +119,11 @@ def compare(name, changes, start, first, second):
                 if span[0] < x.value * start < span[1] and least < x.value2 * units[1] < second[2]
             ]
             curve_gaps.append(curve_gap([x for x in plane.curves if x.kind == kind], units, inside))
-    cells = [f"{len(hopfs)}, {gaps[0]:.0e}", f"{len(folds)}, {gaps[1]:.0e}", *(f"{x:.0e}" for x in (*gaps[2:], max(curve_gaps)))]
+    cells = [
+        f"{len(hopfs)}, {gaps[0]:.0e}",
+        f"{len(folds)}, {gaps[1]:.0e}",
+        *(f"{x:.0e}" for x in (*gaps[2:], max(curve_gaps))),
+    ]
     print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
     # A curve is compared between its points too, where it is a chord.
     return max(gaps) < TOLERANCE and max(curve_gaps) < 50 * TOLERANCE

@@ -112,6 +112,14 @@ def save(figure, name):
     (DOCS / "pictures" / f"{name}.png").write_bytes(as_bytes(figure, "png", dpi=90))
 
 
+def dynamics_pictures():
+    waning, measles = cm.load("waning_stages"), cm.load("seasonal_measles")
+    save(cm.cycles(waning).plot(), "cycles")
+    save(cm.bifurcation(waning, "beta", (0.9, 2), cycles=True).plot(), "cycles_branch")
+    save(cm.bifurcation(measles.with_values(beta=1800), "e", (0, 0.3), cycles=True).plot(), "cycles_seasonal")
+    save(cm.bifurcation(waning, "beta", (0.8, 2), second=("epsilon", 0.01, 0.16)).plot(), "two_parameters")
+
+
 def outbreak_pictures(table):
     model = example_of(DOCS / "outbreak.md")
     save(cm.posterior(model, table).plot(kind="predictive"), "outbreak_predictive")
@@ -147,6 +155,7 @@ if __name__ == "__main__":
     save(cm.bifurcation(example_of(DOCS / "delays.md"), "tau", (0, 150)).plot(), "delays")
     orders = {f"order {alpha}": {"alpha": alpha} for alpha in (0.7, 0.8, 0.9, 1)}
     save(cm.compare(example_of(DOCS / "fractional.md"), orders).plot(), "fractional")
+    dynamics_pictures()
     for table in sys.argv[1:]:
         outbreak_pictures(table)
     cm.diagram(cm.load("agusto2017")).save(DOCS / "agusto2017.svg")

@@ -59,6 +59,16 @@ def test_a_cycle_is_seen_though_its_hopf_curve_lies_outside_the_ranges():
     assert result.curves == () and labels(result) == ["bistable"]
 
 
+@pytest.mark.slow
+def test_a_fold_at_a_kink_is_not_followed_and_is_told():
+    flows = ("-> S: 5", "S -> I: k*I", "I ->: {flux: 'min(r*I, 1) + 0.15*I'}", "S ->: 0.05")
+    result = cm.bifurcation(build("S: 90, I: 1", "k: 0.01, r: 0.5", *flows), "k", (0.004, 0.02), second=("r", 0.3, 1))
+    (fold,) = (curve for curve in result.curves if curve.kind == "fold")
+    # With treatment at its cap, 3 k I² + (20 k - 100 k + 0.15) I + 1 = 0 has a double root.
+    assert (80 * fold.parameter - 0.15) ** 2 == pytest.approx(12 * fold.parameter, rel=1e-7)
+    assert any("fold curve could not be followed" in problem.message for problem in result.problems)
+
+
 def test_a_closed_epidemic_dies_out_on_both_sides():
     result = cm.bifurcation(cm.load("sir"), "beta", (0.05, 0.6), second=("gamma", 0.1, 0.3))
     details = [{probe.detail for probe in region.probes} for region in result.regions]

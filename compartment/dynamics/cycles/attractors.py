@@ -13,7 +13,6 @@ import numpy as np
 
 from compartment.dynamics.cycles.branches import Branches
 from compartment.dynamics.cycles.cycle import stability_of
-from compartment.dynamics.cycles.flow import Flow
 from compartment.expression.numeric import Array
 from compartment.progress import progress
 
@@ -66,7 +65,7 @@ def attractors(branches: Branches) -> Attractors:
     assert family.pulses
     values = np.linspace(family.low[0], family.high[0], 2 * VALUES + 1)[1::2]
     starts = np.array([_start(branches, setting) for setting in values[:, None]])
-    flow, period, weights = Flow(family, many_runs=True), family.pulses.period, family.laws.weights
+    flow, period, weights = branches.flow, family.pulses.period, family.laws.weights
     # A departure across a conserved total would never shrink.
     within = np.eye(starts.shape[1]) - np.linalg.pinv(weights) @ weights
     departures = (

@@ -131,7 +131,7 @@ def cycle_diagram(model: Model, parameter: str, range: tuple[float, float] | Non
     family = Family(model, {parameter: feasible_range(steady) if steady else span})
     if not steady:
         check_feasible(family)
-    branches, points = Branches(Flow(family)), list[Point]()
+    branches, points = Branches(Flow(family, many_runs=not steady)), list[Point]()
     derivatives = None if family.pulses else Derivatives(family)
     settings = _settings(family)
     with np.errstate(all="ignore"), progress("Following cycles", len(settings)) as report:

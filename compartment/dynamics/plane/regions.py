@@ -6,6 +6,7 @@ equilibria and cycles. A curve that is not followed, such as one of homoclinic o
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -146,7 +147,10 @@ def _judged(flow: Flow, derivatives: Derivatives, setting: Array, has_hopf: bool
         return "undecided", "no equilibrium is stable, and no stable cycle was found"
     if set(held) == {"dies out"} or len(held) == 1:
         return held[0], _DETAILS[held[0]]
-    return "bistable", " or ".join(_DETAILS[outcome] for outcome in held) + ", by the start"
+    counts = Counter(held)
+    told = (_SEVERAL[x].format(count) if count > 1 else _DETAILS[x] for x, count in counts.items())
+    return "bistable", " or ".join(told) + ", by the start"
 
 
 _DETAILS = {"dies out": "no infection", "endemic": "an endemic equilibrium", "oscillates": "a cycle"}
+_SEVERAL = {"dies out": "no infection", "endemic": "one of {} endemic equilibria", "oscillates": "one of {} cycles"}

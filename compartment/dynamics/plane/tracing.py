@@ -68,7 +68,8 @@ class Tracer:
             start = correct(condition, guess, heading / condition.scale(guess))
         except np.linalg.LinAlgError:
             start = None
-        if start is None:
+        # From a fold at a kink of the rates, Newton's method strays to some other curve.
+        if start is None or np.abs((start.point - guess) / condition.scale(guess)).max() > 1e-2:
             self.lost.append((condition.kind, condition.setting(guess)))
             return
         forth, is_closed = self._follow(condition, start, heading)
@@ -78,7 +79,8 @@ class Tracer:
         points = [*back[::-1], start.point, *forth]
         criticality = tuple(map(condition.criticality, points)) if isinstance(condition, Hopf) else ()
         first, second = np.array([condition.setting(point) for point in points]).T
-        self.curves.append(Curve(condition.kind, first, second, criticality))
+        if len(points) > 1:
+            self.curves.append(Curve(condition.kind, first, second, criticality))
 
     def _follow(self, condition: Condition, start: Linearised, heading: Array) -> tuple[list[Array], bool]:
         """The points after the start, and whether they lead back to it."""

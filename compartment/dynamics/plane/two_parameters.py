@@ -135,6 +135,6 @@ def _problems(tracer: Tracer, parts: tuple[Region, ...], without_r0: int) -> Ite
         message = (
             f"The region around {first} = {region.probes[0].parameter:g}, {second} = {region.probes[0].second:g} is "
             f"labelled '{region.label}', since its points disagree. A curve that is not followed may cross it: of "
-            "homoclinic orbits, of folds of cycles, or where one strain invades another."
+            "homoclinic orbits, of folds of cycles or at a kink, or where one strain invades another."
         )
         yield Problem(Code.INCOMPLETE_SEARCH, message, "Cross it in one parameter, with --cycles.")
