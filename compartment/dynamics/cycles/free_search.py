@@ -96,7 +96,7 @@ def _has_settled(found: Collection, samples: Array, step: float, resting: list[A
 
 
 def _has_stopped(found: Collection, derivatives: Derivatives, samples: Array, filled: Array) -> bool:
-    """Whether a run is at rest, and nothing that it ever held could grow again, as infection does from a deep trough."""
+    """Whether a run is at rest, and nothing that it ever held could grow again, as from a deep trough."""
     family, last = found.flow.family, samples[-1]
     if np.ptp(samples[len(samples) // 2 :], axis=0).max() > 1e-9 * family.size:
         return False

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from compartment.dynamics.cycles.periodic import Cycles
-from compartment.render.dynamics.marks import LINES, label, log_if_wide, once, shown_compartment, tag
+from compartment.render.branches import LINES, once
+from compartment.render.dynamics.marks import label, log_if_wide, shown_compartment, tag
 from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
 from compartment.render.model.model_text import title
 

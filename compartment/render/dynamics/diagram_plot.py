@@ -12,14 +12,15 @@ from matplotlib.figure import Figure
 from compartment.dynamics.cycles.attractors import Attractors
 from compartment.dynamics.cycles.diagram import CycleDiagram, CyclePoint
 from compartment.expression.numeric import Array
-from compartment.render.dynamics.marks import LINES, NAMES, by_verdict, label, log_if_wide, once, shown_compartment, tag
+from compartment.render.branches import LINES, MARKERS, by_verdict, once
+from compartment.render.dynamics.marks import NAMES, label, log_if_wide, shown_compartment, tag
 from compartment.render.figures import PALETTE, legend_beside, panels, plain, style
 from compartment.render.model.labels import parameter_label
 from compartment.render.model.model_text import title
 from compartment.theory.bifurcation.branches import Branch, Point
 from compartment.theory.bifurcation.one_parameter import Bifurcation
 
-_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D", "period-doubling": "v", "cycle-fold": "^", "torus": "*"}
+_MARKERS = MARKERS | {"period-doubling": "v", "cycle-fold": "^", "torus": "*"}
 _CYCLES: dict[str, Any] = {"color": PALETTE[3], "linewidth": 1.0, "marker": "o", "markersize": 2.6, "markevery": 0.04}
 # Cycles within less than this share of the range get a closer view.
 _NARROW = 0.12
@@ -137,7 +138,7 @@ def _forced_branches(axes: Axes, result: CycleDiagram, shown: str) -> None:
             # In the middle of its longest stable stretch, which the marks at the ends leave free.
             low, high = max(branch.stable_ranges, key=np.ptp, default=result.range)
             at = np.lexsort((np.abs(branch.parameter - (low + high) / 2), ~branch.is_beside_stable))[0]
-            tag(axes, f"{branch.period[0]:.4g}", branch.parameter[at], peaks[at])
+            tag(axes, f"{branch.period[0]:.4g}", branch.parameter[at], peaks[at], lift=0)
     for verdict in ("stable", "unstable"):
         axes.plot([], [], LINES[verdict], color="0.3", linewidth=1.2, label=verdict)
     for point in result.points:

@@ -12,7 +12,8 @@ from scipy import ndimage
 
 from compartment.dynamics.plane.regions import AFTER_AN_OUTBREAK, PIXELS, Probe
 from compartment.dynamics.plane.two_parameters import TwoParameters
-from compartment.render.dynamics.marks import NAMES, by_verdict, once
+from compartment.render.branches import by_verdict, once
+from compartment.render.dynamics.marks import NAMES
 from compartment.render.figures import PALETTE, legend_beside, panels, style
 from compartment.render.model.labels import parameter_label
 from compartment.render.model.model_text import title

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import groupby, pairwise
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from compartment.expression.algebra import add
 from compartment.expression.tree import name
+from compartment.render.branches import LINES, MARKERS, by_verdict
 from compartment.render.figures import PALETTE, legend_beside, panels, style
 from compartment.render.latex import printer_for
 from compartment.render.model.labels import parameter_label
 from compartment.render.model.model_text import title
 from compartment.theory.bifurcation.one_parameter import Bifurcation
 
-_LINES = {"undecided": ":", "stable": "-", "unstable": "--"}
-_MARKERS = {"transcritical": "o", "fold": "s", "hopf": "D"}
+# A segment is undecided if either end is, and else stable if either end is.
+_LINES = {"undecided": LINES["undecided"]} | LINES
 
 
 def plot(result: Bifurcation) -> Figure:
@@ -26,23 +25,11 @@ def plot(result: Bifurcation) -> Figure:
     places = [model.system.index[c] for c in shown]
     with style():
         figure, ((axes,),) = panels(1, 1, title(model).text, legend=1.75)
-        labelled = set()
         for branch in result.branches:
             heights = np.nansum(branch.states[:, places], axis=1)
-            # A segment is stable if either end is: the point at a change is on the border.
-            segments = [min(ends, key=list(_LINES).index) for ends in pairwise(branch.verdicts)]
-            for verdict, run in groupby(range(len(segments)), segments.__getitem__):
-                low, *rest = run
-                high, label = low + len(rest) + 1, f"{branch.kind}, {verdict}"
-                axes.plot(
-                    branch.parameter[low : high + 1],
-                    heights[low : high + 1],
-                    _LINES[verdict],
-                    color=PALETTE[2 * (branch.kind == "endemic")],
-                    label=None if label in labelled else label,
-                )
-                labelled.add(label)
-        for kind, marker in _MARKERS.items():
+            colour = PALETTE[2 * (branch.kind == "endemic")]
+            by_verdict(axes, branch.parameter, heights, branch.verdicts, branch.kind, _LINES, color=colour)
+        for kind, marker in MARKERS.items():
             if points := [point for point in result.points if point.kind == kind]:
                 totals = [sum(point.state[c] for c in shown) for point in points]
                 label = "Hopf" if kind == "hopf" else kind
