@@ -71,8 +71,12 @@ class CycleBranch:
     def is_beside_stable(self) -> Array:
         """Which cycles are stable, or are the bifurcation at which a stable part ends."""
         verdicts = np.array(self.verdicts)
-        padded = np.pad(verdicts == "stable", 1)
-        return padded[1:-1] | ((verdicts == "undecided") & (padded[:-2] | padded[2:]))
+        found = verdicts == "stable"
+        # The last cycle before a Hopf point may be too close to it for a verdict.
+        for _ in range(2):
+            padded = np.pad(found, 1)
+            found |= (verdicts == "undecided") & (padded[:-2] | padded[2:])
+        return found
 
     @property
     def stable_ranges(self) -> list[tuple[float, float]]:
