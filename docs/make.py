@@ -1,7 +1,7 @@
 """Write the pages and pictures that are made from the code: ``python docs/make.py [TABLE]``.
 
-A picture with a title, as in ``![alt](pictures/x.png "results/sir/curves.png")``, is the file of that name that the page's
-own examples write. Those of forecast.md are made only if the table that it names is given. screens.py makes the screenshots.
+A picture with a title, such as "results/sir/curves.png", is the file of that name that its page's examples write.
+Those of forecast.md are made only if the table that it names is given. screens.py takes the screenshots.
 """
 
 import re
@@ -143,6 +143,14 @@ def example_pictures(page):
                 (DOCS / target).write_bytes((folder / source).read_bytes())
 
 
+def dynamics_pictures():
+    waning, measles = cm.load("waning_stages"), cm.load("seasonal_measles")
+    save(cm.cycles(waning).plot(), "cycles")
+    save(cm.bifurcation(waning, "beta", (0.9, 2), cycles=True).plot(), "cycles_branch")
+    save(cm.bifurcation(measles.with_values(beta=1800), "e", (0, 0.3), cycles=True).plot(), "cycles_seasonal")
+    save(cm.bifurcation(waning, "beta", (0.8, 2), second=("epsilon", 0.01, 0.16)).plot(), "two_parameters")
+
+
 def outbreak_pictures(table):
     model = example_of(DOCS / "forecast.md")
     save(cm.posterior(model, table).plot(kind="predictive"), "outbreak_predictive")
@@ -181,6 +189,7 @@ if __name__ == "__main__":
     save(cm.compare(example_of(DOCS / "fractional.md"), orders).plot(), "fractional")
     for page in sorted(DOCS.glob("*.md")):
         example_pictures(page)
+    dynamics_pictures()
     for table in sys.argv[1:]:
         outbreak_pictures(table)
     cm.diagram(cm.load("agusto2017")).save(DOCS / "agusto2017.svg")

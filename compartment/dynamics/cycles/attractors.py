@@ -13,7 +13,6 @@ import numpy as np
 
 from compartment.dynamics.cycles.branches import Branches
 from compartment.dynamics.cycles.cycle import stability_of
-from compartment.dynamics.cycles.flow import Flow
 from compartment.expression.numeric import Array
 from compartment.progress import progress
 
@@ -55,8 +54,9 @@ def _start(branches: Branches, setting: Array) -> Array:
     if not stable:
         return family.initial(setting)
     distances = np.array([abs(orbit.setting[0] - setting[0]) / width for orbit in stable])
+    periods = np.array([orbit.period for orbit in stable])
     # Members lie at most 1/50 of the range apart.
-    best = np.lexsort((distances, [orbit.period for orbit in stable], np.maximum(distances, 0.02)))[0]
+    best = np.lexsort((distances, periods, np.maximum(distances, 0.02)))[0]
     return family.on_level(stable[best].nodes[0] * (1 + 0.05 * family.infected), setting)
 
 
@@ -65,10 +65,12 @@ def attractors(branches: Branches) -> Attractors:
     assert family.pulses
     values = np.linspace(family.low[0], family.high[0], 2 * VALUES + 1)[1::2]
     starts = np.array([_start(branches, setting) for setting in values[:, None]])
-    flow, period, weights = Flow(family, many_runs=True), family.pulses.period, family.laws.weights
+    flow, period, weights = branches.flow, family.pulses.period, family.laws.weights
     # A departure across a conserved total would never shrink.
     within = np.eye(starts.shape[1]) - np.linalg.pinv(weights) @ weights
-    departures = np.random.default_rng(0).normal(size=starts.shape) * (starts + 1e-9 * family.size) @ within
+    departures = (
+        np.random.default_rng(family.model.seed).normal(size=starts.shape) * (starts + 1e-9 * family.size) @ within
+    )
     states, samples, growths = starts, [], []
     is_lost = np.zeros(len(values), dtype=bool)
     with progress("Sampling each period", TRANSIENT + MEASURED) as report:

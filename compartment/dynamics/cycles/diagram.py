@@ -45,6 +45,8 @@ class CyclePoint(Point):
     """
 
     period: float
+    # Whether the cycle or the equilibrium is stable on one side.
+    changes_stability: bool
     criticality: str | None = None
     coefficient: float | None = None
 
@@ -69,13 +71,23 @@ class CycleBranch:
     def is_beside_stable(self) -> Array:
         """Which cycles are stable, or are the bifurcation at which a stable part ends."""
         verdicts = np.array(self.verdicts)
-        padded = np.pad(verdicts == "stable", 1)
-        return padded[1:-1] | ((verdicts == "undecided") & (padded[:-2] | padded[2:]))
+        found = verdicts == "stable"
+        # The last cycle before a Hopf point may be too close to it for a verdict.
+        for _ in range(2):
+            padded = np.pad(found, 1)
+            found |= (verdicts == "undecided") & (padded[:-2] | padded[2:])
+        return found
 
     @property
     def stable_ranges(self) -> list[tuple[float, float]]:
         edges = np.flatnonzero(np.diff(np.pad(self.is_beside_stable, 1))).reshape(-1, 2)
-        return [(self.parameter[first:last].min(), self.parameter[first:last].max()) for first, last in edges]
+        ranges: list[tuple[float, float]] = []
+        for low, high in sorted((x.min(), x.max()) for x in (self.parameter[first:last] for first, last in edges)):
+            # Stretches overlap where a branch folds, or closes on itself.
+            if ranges and low <= ranges[-1][1]:
+                low, high = ranges[-1][0], max(high, ranges.pop()[1])
+            ranges.append((float(low), float(high)))
+        return ranges
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +135,7 @@ def cycle_diagram(model: Model, parameter: str, range: tuple[float, float] | Non
     family = Family(model, {parameter: feasible_range(steady) if steady else span})
     if not steady:
         check_feasible(family)
-    branches, points = Branches(Flow(family)), list[Point]()
+    branches, points = Branches(Flow(family, many_runs=not steady)), list[Point]()
     derivatives = None if family.pulses else Derivatives(family)
     settings = _settings(family)
     with np.errstate(all="ignore"), progress("Following cycles", len(settings)) as report:
@@ -156,10 +168,13 @@ def _followed_hopf(branches: Branches, derivatives: Derivatives, hopf: Point) ->
     lyapunov = derivatives.lyapunov(point)
     if np.isnan(lyapunov.value):
         # On a sliding edge, the rates as they are written do not give the motion.
-        return CyclePoint(hopf.kind, hopf.parameter, hopf.state, np.nan, "undecided")
+        return CyclePoint(hopf.kind, hopf.parameter, hopf.state, np.nan, False, "undecided")
     branches.from_hopf(derivatives, point)
     period = 2 * np.pi / derivatives.critical_pair(point)[0].imag
-    return CyclePoint(hopf.kind, hopf.parameter, hopf.state, period, lyapunov.criticality, lyapunov.value)
+    eigenvalues = np.linalg.eigvals(derivatives.reduced(point))
+    others = np.delete(eigenvalues, np.argsort(np.abs(eigenvalues.real) / np.abs(eigenvalues))[:2])
+    is_first = bool((others.real < 0).all())
+    return CyclePoint(hopf.kind, hopf.parameter, hopf.state, period, is_first, lyapunov.criticality, lyapunov.value)
 
 
 def _start_at(branches: Branches, derivatives: Derivatives | None, setting: Array) -> None:
@@ -184,7 +199,8 @@ def _points(family: Family, traced: list[Traced]) -> list[CyclePoint]:
     points: dict[tuple[str, str, str], CyclePoint] = {}
     for member in (member for branch in traced for member in branch.members[1:-1] if member.kind):
         orbit = member.orbit
-        point = CyclePoint(member.kind, float(orbit.setting[0]), family.named(orbit.nodes[0]), orbit.period)
+        state = family.named(orbit.nodes[0])
+        point = CyclePoint(member.kind, float(orbit.setting[0]), state, orbit.period, member.changes_stability)
         points.setdefault((point.kind, f"{point.parameter:.6g}", f"{point.period:.4g}"), point)
     return list(points.values())
 
@@ -217,15 +233,17 @@ def _problems(branches: Branches, sampled: Attractors | None) -> Iterator[Proble
     for traced in branches.traced:
         for side in (side for side in (0, -1) if traced.ends[side] is End.LOST):
             value = traced.members[side].orbit.setting[0]
-            yield Problem(Code.R0_CAVEAT, f"A branch of cycles could not be followed past {parameter} = {value:.7g}.")
+            yield Problem(
+                Code.INCOMPLETE_SEARCH, f"A branch of cycles could not be followed past {parameter} = {value:.7g}."
+            )
     for value in branches.doubts:
         message = (
             f"Near {parameter} = {value:.4g} a multiplier crosses the unit circle, at a point that was not located."
         )
-        yield Problem(Code.R0_CAVEAT, message, "Narrow the range to look closer.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Narrow the range to look closer.")
     if branches.is_cut_short:
         message = f"Only the first {len(branches.traced)} branches of cycles are followed."
-        yield Problem(Code.R0_CAVEAT, message, "Narrow the range to see others.")
+        yield Problem(Code.INCOMPLETE_SEARCH, message, "Narrow the range to see others.")
     if sampled and (lost := int(np.isnan(sampled.lyapunov).sum())):
         message = f"At {lost} of {VALUES} values there are no samples: the run failed, or fell below zero or 1e-235."
-        yield Problem(Code.R0_CAVEAT, message)
+        yield Problem(Code.INCOMPLETE_SEARCH, message)

@@ -6,6 +6,7 @@ equilibria and cycles. A curve that is not followed, such as one of homoclinic o
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -23,6 +24,7 @@ from compartment.progress import progress
 from compartment.theory.equilibria.feasible import equilibria
 
 PIXELS = 400
+AFTER_AN_OUTBREAK = "no infection, after an outbreak"
 _LEAST_PIXELS, _MAX_REGIONS, _PROBES, _RUNS = 12, 12, 5, 6
 
 
@@ -131,15 +133,24 @@ def _judged(flow: Flow, derivatives: Derivatives, setting: Array, has_hopf: bool
     stable = [equilibrium.kind for equilibrium in found if equilibrium.stability == "stable"]
     # Several disease-free states are one outcome.
     held = ["dies out"] * ("disease-free" in stable) + ["endemic"] * stable.count("endemic")
-    if not held or (has_hopf and any(equilibrium.kind == "endemic" for equilibrium in found)):
+    endemic = [equilibrium for equilibrium in found if equilibrium.kind == "endemic"]
+    # A cycle may come from a Hopf curve that lies outside the ranges.
+    if not held or any(has_hopf or equilibrium.eigenvalues.imag.any() for equilibrium in endemic):
         search = free_cycles(flow, derivatives, setting, found, _RUNS)
         for cycle in (cycle for cycle in search.found if cycle.stability == "stable"):
             held.append("oscillates" if cycle.states[:, flow.family.infected].any() else "dies out")
+        if not held and search.faded == search.runs:
+            return "dies out", AFTER_AN_OUTBREAK
+        if set(held) == {"dies out"} and search.unsettled:
+            return "undecided", "the disease-free state is stable, but some runs did not settle"
     if not held:
         return "undecided", "no equilibrium is stable, and no stable cycle was found"
     if set(held) == {"dies out"} or len(held) == 1:
         return held[0], _DETAILS[held[0]]
-    return "bistable", " or ".join(_DETAILS[outcome] for outcome in held) + ", by the start"
+    counts = Counter(held)
+    told = (_SEVERAL[x].format(count) if count > 1 else _DETAILS[x] for x, count in counts.items())
+    return "bistable", " or ".join(told) + ", by the start"
 
 
 _DETAILS = {"dies out": "no infection", "endemic": "an endemic equilibrium", "oscillates": "a cycle"}
+_SEVERAL = {"dies out": "no infection", "endemic": "one of {} endemic equilibria", "oscillates": "one of {} cycles"}

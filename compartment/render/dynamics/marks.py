@@ -1,18 +1,13 @@
-"""What the figures of cycles share: the infected that they show, and how stability and special points look."""
+"""What the figures of cycles share: the infected that they show, and the names of special points."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import groupby, pairwise
-
 from matplotlib.axes import Axes
 
-from compartment.expression.numeric import Array
 from compartment.expression.tree import name
 from compartment.model.model import Model
 from compartment.render.latex import printer_for
 
-LINES = {"stable": "-", "unstable": "--", "undecided": ":"}
 NAMES = {
     "hopf": "Hopf",
     "period-doubling": "period doubling",
@@ -32,15 +27,10 @@ def label(model: Model, compartment: str) -> str:
     return f"${printer_for(model)(name(compartment))}$"
 
 
-def by_verdict(axes: Axes, x: Array, y: Array, verdicts: Sequence[str], colour: str, what: str, width: float) -> None:
-    """``y`` may have several columns. A bifurcation is undecided, so a segment takes the verdict of its other end."""
-    segments = [min(ends, key=list(LINES).index) for ends in pairwise(verdicts)]
-    for verdict, run in groupby(range(len(segments)), segments.__getitem__):
-        first, *rest = run
-        part, text = slice(first, first + len(rest) + 2), f"{what}, {verdict}"
-        line, *_ = axes.plot(x[part], y[part], LINES[verdict], color=colour, linewidth=width)
-        if text not in axes.get_legend_handles_labels()[1]:
-            line.set_label(text)
+def tag(axes: Axes, text: str, x: float, y: float, lift: float = 7) -> None:
+    """Words on a curve or just above it, so that it is not known by its colour alone."""
+    box = None if lift else {"facecolor": "white", "linewidth": 0, "pad": 1}
+    axes.annotate(text, (x, y), (0, lift), textcoords="offset points", ha="center", va="center", fontsize=8, bbox=box)
 
 
 def log_if_wide(axes: Axes, low: float, high: float) -> None:
