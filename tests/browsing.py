@@ -96,6 +96,16 @@ class Visitor:
     def upload(self, path):
         self.page.locator(".drop input[type=file]").set_input_files(path)
 
+    def drop(self, name, text):
+        """Anywhere on the page."""
+        script = """([name, text]) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent('drop', {dataTransfer, bubbles: true, cancelable: true}));
+        }"""
+        self.page.locator(".drop").wait_for()
+        self.page.evaluate(script, [name, text])
+
     def download(self, name):
         with self.page.expect_download() as download:
             self.press(f"Download {name}")
@@ -121,4 +131,4 @@ class Visitor:
 
     def charts(self):
         self.page.locator(".chart canvas").first.wait_for()
-        return self.page.evaluate("[...document.querySelectorAll('.chart')].map(x => getElement(x).chart.getOption())")
+        return self.page.evaluate("[...document.querySelectorAll('.chart')].map(x => x.chart.getOption())")

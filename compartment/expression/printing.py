@@ -84,7 +84,8 @@ class Printer:
             case "delay":
                 return self.piece(earlier_name(*node.args))
             case "caputo":
-                return Piece(f"{self.power(Piece('D'), args[1]).text} {args[0].text}", PRODUCT)
+                operator = self.power(Piece(self.signs.get("caputo", "D")), args[1])
+                return Piece(f"{operator.text} {args[0].text}", PRODUCT)
             case "add":
                 return self.sum(args)
             case "neg":

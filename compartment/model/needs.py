@@ -105,13 +105,14 @@ CLAIMS = Need(
     lambda model: model.spec.claims,
     Code.NO_VALUE,
     "The spec has no claims to check.",
-    "Add claims: [{where: Section 3, that: R0 == 1.87}].",
+    "Add claims: [{where: Section 3, that: R0 == 1.87}]. An import adds only a formula that is named R0.",
 )
 FIT_SECTION = Need(
     lambda model: model.spec.fit,
     Code.MISSING_KEY,
     "The spec has no fit section.",
-    "Add one, as in fit: {estimate: [beta, gamma], observe: {cases: {model: I, noise: poisson}}}.",
+    "Add one, as in fit: {estimate: [beta, gamma], observe: {cases: {model: new(infection), noise: poisson}}}. "
+    "That fits the column cases to what passes through the flow named infection. For those ill at once, write model: I.",
     InputError,
 )
 CONTROL_SECTION = Need(

@@ -22,6 +22,7 @@ class MathMLPrinter(Printer):
         "beside": '<mspace width="0.1em"></mspace>',
         "time": "<mi>t</mi>",
         "pi": "<mi>π</mi>",
+        "caputo": "<mi>D</mi>",
     }
 
     def starts_with_digit(self, text: str) -> bool:

@@ -80,6 +80,17 @@ def test_a_spec_is_edited_broken_and_mended(visit):
         assert "\noutputs: \n" in visitor.text
 
 
+def test_a_spec_can_be_typed_with_its_spaces_or_without(visit):
+    text = "compartments:\n  S: 9\n  I: 1\nparameters:\n  b: 3\n  g: 1\ntime:\n  end: 9\nflows:\n  - S -> I: b*I\n  - I ->: g"
+    with visit("# empty") as visitor:
+        visitor.sees("error")
+        for keys in (text, re.sub("\n +", "\n", text)):
+            visitor.replace(visitor.text, "")
+            visitor.page.keyboard.type(keys)
+            assert visitor.text == text
+        visitor.sees("R0 = 27.00")
+
+
 def test_a_slider_moves_r0_the_curves_and_the_equilibria_as_the_command_does(visit):
     with visit(starter("x")) as visitor:
         visitor.tab("Play")
@@ -100,10 +111,14 @@ def test_a_slider_moves_r0_the_curves_and_the_equilibria_as_the_command_does(vis
         assert float(rows[-1]["I"]) == pytest.approx(told["series"]["I"][-1])
 
         visitor.page.get_by_role("checkbox", name="Log scale").click()
-        is_log = "getElement(document.querySelector('.chart')).chart.getOption().yAxis[0].type == 'log'"
+        is_log = "document.querySelector('.chart').chart.getOption().yAxis[0].type == 'log'"
         visitor.page.wait_for_function(is_log)
         visitor.fill("Value of mu", "much").press("Enter")
         visitor.sees("much")
+        visitor.fill("Value of beta", "1e3").press("Enter")
+        visitor.sees("0.1 to 1e+03, log scale")
+        visitor.fill("Value of beta", "0.1").press("Enter")
+        visitor.sees("0.1 to 0.6")
 
         visitor.fill("Name for these values", "slow spread").press("Enter")
         visitor.sees("now has the scenario")
@@ -185,9 +200,7 @@ def test_an_uploaded_table_is_fitted_and_a_long_job_is_stopped(visit, tmp_path_f
         assert visitor.download("fit.png").startswith(b"\x89PNG")
 
 
-def test_the_start_page_leads_to_the_gallery_a_new_model_and_a_paper(visit, tmp_path_factory):
-    paper = tmp_path_factory.mktemp("elsewhere") / "paper.tex"
-    paper.write_text(PAPER)
+def test_the_start_page_leads_to_the_gallery_a_new_model_and_a_paper(visit):
     with visit(spec=None) as visitor:
         visitor.page.get_by_alt_text("The flow diagram of sir", exact=True).wait_for()
         visitor.press("boarding_school")
@@ -200,8 +213,12 @@ def test_the_start_page_leads_to_the_gallery_a_new_model_and_a_paper(visit, tmp_
         visitor.press("Start")
         visitor.press("New model")
         visitor.sees("R0 = 2.099")
+        assert [line["name"] for line in visitor.charts()[0]["series"]] == ["S", "I", "R"]
         visitor.press("Start")
-        visitor.upload(paper)
+        visitor.drop("photo.png", "x")
+        visitor.sees("not a kind of file")
+        assert not Path("photo.png").exists()
+        visitor.drop("paper.tex", PAPER)
         visitor.press("Discard the changes, and open paper.yaml")
         visitor.page.locator(".diagram img").wait_for()
         assert cm.loads(visitor.text).compartments == ("S", "I", "R")

@@ -93,7 +93,11 @@ def test_a_model_without_values_has_its_sketch_and_says_why_it_has_no_curves():
     assert looks.outline(setting).parameters["b"].value is None
     assert "dS" in html.unescape(re.sub("<.*?>", "", looks.sketch(setting).equations))
     motion = looks.motion(setting, False, ("",))
-    assert not motion.charts and "value" in motion.problems[0].message
+    assert not motion.charts and "value of b, S and I" in motion.excuse
+
+
+def test_a_fractional_derivative_is_typeset_with_its_letter():
+    assert "<msup><mrow><mi>D</mi></mrow>" in looks.sketch(shipped("fractional_sir")).equations
 
 
 def test_kept_values_include_those_of_the_chosen_scenario():

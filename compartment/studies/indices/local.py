@@ -41,9 +41,7 @@ def local_indices(measurer: DirectMeasurer, quantity: Expr, problems: Problems) 
                 indices[text] = np.nan
                 problems.add(Code.NO_VALUE, f"There is no index for {text}. {error.reason}", error.problems[0].hint)
     if inexact:
-        problems.add(
-            Code.R0_CAVEAT, f"The indices of {listing(inexact)} are central differences: no exact rule applies."
-        )
+        problems.add(Code.R0_CAVEAT, f"The numbers for {listing(inexact)} were found by central differences.")
     largest = max((abs(index) for index in indices.values() if np.isfinite(index)), default=0.0)
     return {text: 0.0 if abs(index) < 1e-13 * largest else index for text, index in indices.items()}
 

@@ -49,7 +49,8 @@ class QuestionForm:
                 for own in question.boxes:
                     self._add(own)
             if question.further:
-                with ui.expansion("Reading the table").props("dense"), box("fields"):
+                is_used = any(self._bench.typed.get(own.key) for own in question.further)
+                with ui.expansion("Reading the table", value=is_used).props("dense"), box("fields"):
                     for own in question.further:
                         self._add(own)
             button("Ask", self._ask, main=True).classes("ask")
@@ -61,7 +62,9 @@ class QuestionForm:
         if own.kind == "tick":
             field = ui.checkbox(own.label, value=bool(typed)).props("dense")
         elif own.kind == "table":
-            parts.drop_zone("Drop a CSV or Excel table here, or press +", self._bench.folder, self._choose_table)
+            parts.drop_zone(
+                "Drop a CSV or Excel table here, or press +", TABLES, self._bench.folder, self._choose_table
+            )
             tables = self._tables()
             field = ui.select(tables, label=own.label, value=typed if typed in tables else "").props(FIELD)
         elif own.kind in ("choice", "parameter"):

@@ -99,6 +99,7 @@ class Desk:
         if not self._bench.readable:
             return
         setting = self._bench.with_values(self._bench.readable[0])
+        self._live.mark_working()
         try:
             motion = await self._bench.quick.call(looks.motion, setting, self._bench.log, self._bench.populations)
         except CompartError as error:

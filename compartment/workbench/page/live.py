@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from html import escape
 from typing import Any
 
 from nicegui import ui
@@ -43,7 +44,7 @@ class Live:
                     ui.checkbox("Log scale", value=bench.log, on_change=self._rescale).props("dense")
                     for name in ("curves.png", "series.csv"):
                         download_button(name, partial(export, name))
-                self._chart_box, self._charts = box("charts"), list[ui.echart]()
+                self._charts = box("charts")
                 self._faint = box("hint")
                 self._run_command = command_box()
             self._warnings = box("warnings")
@@ -78,25 +79,23 @@ class Live:
         if reason and not self._bench.readable:
             put({self._threshold: {"textContent": ""}})
 
+    def mark_working(self) -> None:
+        """It shows only if the curves take longer than a moment."""
+        put({self._all: {"ariaBusy": "true"}})
+
     def show_motion(self, setting: Setting, motion: Motion) -> None:
         put(
             {
-                self._threshold: {"innerHTML": motion.threshold or "<p>There are no curves at these values.</p>"},
+                self._threshold: {"innerHTML": motion.threshold or f"<p>{escape(motion.excuse)}</p>"},
+                self._all: {"ariaBusy": "false"},
                 self._curves: {"hidden": not motion.threshold},
                 self._faint: {"textContent": "Faint lines are the spec's own values." * (setting != setting.baseline)},
                 self._run_command: {"textContent": setting.command("run")},
             }
         )
         if motion.threshold:
-            self._draw(motion.charts)
+            self._all.client.run_javascript(f"compartDraw({self._charts.id}, {json.dumps(motion.charts)})")
         self._show_problems(motion.problems, self._later_problems)
-
-    def _draw(self, charts: Sequence[dict[str, Any]]) -> None:
-        if len(charts) != len(self._charts):
-            with self._chart_box.clear():
-                self._charts = [ui.echart({}).props("role=img").classes("chart") for _ in charts]
-        drawn = {chart.id: options for chart, options in zip(self._charts, charts, strict=True)}
-        self._all.client.run_javascript(f"compartDraw({json.dumps(drawn)})")
 
     def show_sketch(self, setting: Setting, sketch: Sketch) -> None:
         self._show_problems(self._first_problems, ())

@@ -58,11 +58,56 @@ class CompartEditorHelper {
     this.view.dispatch({
       effects: CM.StateEffect.appendConfig.of([
         marks,
+        CM.Prec.high(CM.keymap.of([{ key: "Enter", run: () => this.newLine() }])),
+        CM.Prec.high(CM.EditorView.inputHandler.of((_, from, to, text) => this.overIndent(from, to, text))),
         CM.EditorState.languageData.of(() => completion),
         CM.EditorState.changeFilter.of(isShortEnough),
         CM.EditorView.contentAttributes.of({ "aria-label": "The spec" }),
       ]),
     });
+  }
+
+  // A new line is indented as the last one, and further after a key that has no value yet.
+  newLine() {
+    const { state } = this.view;
+    const { from, to } = state.selection.main;
+    const line = state.doc.lineAt(from);
+    const before = line.text.slice(0, from - line.from);
+    const opens = /^[^#]*:\s*(#.*)?$/.test(before);
+    const indent = /^ */.exec(before)[0] + (opens ? (/^ *- /.test(before) ? "    " : "  ") : "");
+    const start = before.trim() ? from : line.from;
+    const anchor = start + 1 + indent.length;
+    this.view.dispatch({ changes: { from: start, to, insert: `\n${indent}` }, selection: { anchor }, scrollIntoView: true, userEvent: "input" });
+    this.guess = { start: start + 1, end: anchor, spaces: 0 };
+    return true;
+  }
+
+  // That indent is only a guess. Spaces that are typed take its place, and a new section goes to the margin.
+  overIndent(from, to, text) {
+    const { guess, view } = this;
+    const line = view.state.doc.lineAt(from);
+    if (!guess || guess.start !== line.from || from !== to) return false;
+    const put = (end, insert, anchor) => {
+      view.dispatch({ changes: { from: line.from, to: end, insert }, selection: { anchor }, userEvent: "input.type" });
+      return true;
+    };
+    if (text === " " && from === guess.end && line.text.trim() === "") {
+      guess.end = line.from + ++guess.spaces;
+      return put(from, " ".repeat(guess.spaces), guess.end);
+    }
+    const key = /^ +(\w+)$/.exec(line.text)?.[1];
+    const isNew = key && !new RegExp(`^${key}\\s*:`, "m").test(view.state.doc.toString());
+    if (text === ":" && !guess.spaces && from === line.to && isNew && this.isSection(key, line.number)) {
+      return put(from, `${key}:`, line.from + key.length + 1);
+    }
+    return false;
+  }
+
+  isSection(key, number) {
+    const isKeyHere = Object.hasOwn(this.keys[this.sectionAt(number)] ?? {}, key);
+    const isDeep = /^ {3}/.test(this.view.state.doc.line(number).text);
+    // Under parameters, time is a key of a table, but only further in.
+    return Object.hasOwn(this.keys[""], key) && !Object.hasOwn(this.names, key) && !(isKeyHere && (isDeep || key !== "time"));
   }
 
   offer(names) {
@@ -136,23 +181,43 @@ const compartSight = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) {
     target.isOutOfSight = !isIntersecting;
     if (isIntersecting) target.drawLatest();
-    if (!target.isConnected) compartSight.unobserve(target);
   }
 });
+const compartSizes = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.offsetWidth) target.chart.resize({ width: "auto", height: "auto" });
+});
+const compartPlaces = new Set();
 
-function compartDraw(charts) {
-  for (const [id, options] of Object.entries(charts)) {
-    compartWith(Number(id), (id) => getElement(id)?.chart, (chart) => {
-      const place = chart.getDom();
-      if (!place.drawLatest) compartSight.observe(place);
+// Gives a box as many charts as are wanted, and frees those that have left the page.
+async function compartFit(box, count) {
+  const { echarts } = await import("nicegui-echart");
+  while (box.children.length > count) box.lastChild.remove();
+  for (const place of [...compartPlaces].filter((place) => !place.isConnected)) {
+    for (const watcher of [compartSight, compartSizes]) watcher.unobserve(place);
+    place.chart.dispose();
+    compartPlaces.delete(place);
+  }
+  while (box.children.length < count) {
+    const place = box.appendChild(Object.assign(document.createElement("div"), { className: "chart", role: "img" }));
+    // Until it is in view, it may have no size of its own.
+    place.chart = echarts.init(place, null, { width: 400, height: 250 });
+    for (const watcher of [compartSight, compartSizes]) watcher.observe(place);
+    compartPlaces.add(place);
+  }
+}
+
+function compartDraw(id, charts) {
+  compartWith(id, getHtmlElement, async (box) => {
+    if (box.children.length !== charts.length) await compartFit(box, charts.length);
+    for (const [number, place] of [...box.children].entries()) {
       place.drawLatest = () => {
         place.drawLatest = () => {};
-        compartDrawOne(chart, options);
+        compartDrawOne(place.chart, charts[number]);
       };
       if (!place.isOutOfSight) place.drawLatest();
-    });
-  }
-  compartCalls.then(() => document.dispatchEvent(new Event("compart-drawn")));
+    }
+    document.dispatchEvent(new Event("compart-drawn"));
+  });
 }
 
 function compartDrawOne(chart, { tables, ...options }) {
@@ -162,6 +227,7 @@ function compartDrawOne(chart, { tables, ...options }) {
   chart.look = look;
   options.tooltip.valueFormatter = compartNumber;
   options.yAxis.axisLabel = { formatter: compartNumber };
+  options.xAxis.axisLabel = { hideOverlap: true, textMargin: [0, 6] };
   options.xAxis.axisPointer = { label: { formatter: ({ value }) => `t = ${compartNumber(value)}` } };
   chart.getDom().ariaLabel = `${options.title.text} Curves of ${options.legend.data.join(", ")}`;
   chart.setOption({ ...options, dataset }, { replaceMerge: ["series", "dataset", "yAxis"] });
@@ -182,6 +248,11 @@ document.addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length || event.defaultPrevented) return;
   event.preventDefault();
   const zone = [...document.querySelectorAll(".drop")].find((element) => element.offsetParent);
-  if (zone) runMethod(getElement(zone), "addFiles", [event.dataTransfer.files]);
-  else Quasar.Notify.create({ message: "Drop a table under Ask, at Fit or Forecast, and a paper on the start page." });
+  if (!zone) {
+    Quasar.Notify.create({ message: "Drop a table under Ask, at Fit or Forecast, and a paper on the start page." });
+    return;
+  }
+  const input = zone.querySelector("input[type=file]");
+  input.files = event.dataTransfer.files;
+  input.dispatchEvent(new Event("change"));
 });

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from html import escape
@@ -12,7 +12,7 @@ from typing import Any
 
 from nicegui import events, run, ui
 
-from compartment.problems import CompartError, Problem, listing
+from compartment.problems import Code, CompartError, InputError, Problem, listing
 from compartment.workbench.folder import MAX_UPLOAD, Folder, too_large
 
 FIELD = "dense outlined stack-label"
@@ -84,7 +84,7 @@ def problems_html(problems: Iterable[Problem], edited: str | None = None) -> str
 
 def tell(error: CompartError) -> None:
     words = listing((f"{problem.message} {problem.hint}" for problem in error.problems), "", most=3)
-    ui.notify(words, type="negative", multi_line=True, timeout=10_000, close_button="Close")
+    ui.notify(words, type="negative", multi_line=True, timeout=8000)
 
 
 @contextmanager
@@ -95,12 +95,19 @@ def telling() -> Iterator[None]:
         tell(error)
 
 
-def drop_zone(label: str, folder: Folder, arrived: Callable[[str], Awaitable[None] | None]) -> ui.upload:
+def drop_zone(
+    label: str, suffixes: Sequence[str], folder: Folder, arrived: Callable[[str], Awaitable[None] | None]
+) -> ui.upload:
     """A file that is dropped or chosen is put into the folder, so that a command can name it."""
 
     async def keep(event: events.UploadEventArguments) -> None:
         zone.reset()
         with telling():
+            if not event.file.name.lower().endswith(tuple(suffixes)):
+                hint = f"Give one that ends in {listing(suffixes, 'or', most=20)}."
+                raise InputError.of(
+                    Code.UNREADABLE, f"{event.file.name} is not a kind of file that is read here.", hint
+                )
             name = await run.io_bound(folder.keep, event.file.name, await event.file.read())
             if name and (rest := arrived(name)):
                 await rest

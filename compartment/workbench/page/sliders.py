@@ -44,7 +44,7 @@ class Sliders:
 
     def follow(self, values: Mapping[str, float]) -> None:
         """A scenario moves values, and so does a parameter that others are written in terms of."""
-        self._values = values
+        self._values = values = values or self._values
         for key, row in self._rows.items():
             row.show(self._bench.changes.get(key, values.get(key)), key in self._bench.changes)
 
@@ -61,6 +61,7 @@ class Sliders:
 
     def _set(self, key: str, value: float) -> None:
         self._bench.changes[key] = value
+        self._rows[key].show(value, True)
         self._moved()
 
     def _choose(self) -> None:
@@ -77,7 +78,8 @@ class _Row:
     """The browser's own controls: they are light, and every screen reader knows them."""
 
     def __init__(self, key: str, parameter: Parameter, changed: Callable[[str, float], None]) -> None:
-        self._key, self._changed, self._scale = key, changed, Scale.around(parameter.value, parameter.range)
+        self._key, self._changed = key, changed
+        self._scale = self._usual = Scale.around(parameter.value, parameter.range)
         self._about = ", ".join(filter(None, (parameter.description, parameter.unit)))
         self._shown: tuple[float | None, bool] | None = None
         self._slid_to: float | None = None
@@ -98,7 +100,7 @@ class _Row:
         slider: dict[str, object] = {"ariaValueText": text}
         # A slider in the user's hand is ahead of the server, and must not be pulled back.
         if value is not None and value != self._slid_to:
-            self._scale, self._slid_to = self._scale.holding(value), None
+            self._scale, self._slid_to = self._usual.holding(value), None
             slider["value"] = self._scale.step_of(value)
         span = f"{self._scale.low:.3g} to {self._scale.high:.3g}" + ", log scale" * self._scale.is_logarithmic
         put(

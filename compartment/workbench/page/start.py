@@ -28,6 +28,8 @@ from compartment.workbench.page.parts import (
 from compartment.workbench.work import sources
 from compartment.workbench.worker import StoppedError
 
+_IMPORTED = (".tex", ".ltx", ".docx", ".xml", ".nxml", ".jats", ".sbml", ".md", ".rmd", ".qmd", ".txt")
+
 
 class Start:
     """``chosen`` takes the document to open, or None to go back to the one that is open."""
@@ -68,7 +70,8 @@ class Start:
 
     def _offer_an_import(self) -> None:
         heading("Import a paper")
-        drop_zone("Drop its LaTeX, Word, JATS, Markdown or SBML here, or press +", self._folder, self._import)
+        label = "Drop its LaTeX, Word, JATS, Markdown or SBML here, or press +"
+        drop_zone(label, (*_IMPORTED, *SUFFIXES), self._folder, self._import)
         self._pasted = ui.textarea("Or paste its equations").props(f"{FIELD} rows=2 maxlength={MAX_CHARACTERS}")
         with box("row-of"):
             button("Import the pasted equations", lambda: self._import(None))
@@ -86,6 +89,9 @@ class Start:
             self._chosen(Document(self._folder, free, starter(Path(name).stem)))
 
     async def _import(self, file: str | None) -> None:
+        if file and file.lower().endswith(SUFFIXES):
+            self._open(partial(Document.opened, self._folder, file))
+            return
         with self._outcome.clear(), box("row-of"):
             ui.label(f"Reading {file or 'the equations'}…")
             button("Stop", self._bench.asked.stop)

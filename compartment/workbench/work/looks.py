@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import compartment as cm
-from compartment.problems import Code, InputError, Problem
+from compartment.problems import Code, InputError, Problem, listing
 from compartment.render.html import as_html
 from compartment.workbench.work.setting import Setting
 
@@ -61,6 +61,7 @@ class Motion:
     threshold: str = ""
     charts: tuple[dict[str, Any], ...] = ()
     problems: tuple[Problem, ...] = ()
+    excuse: str = "There are no curves at these values."
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ def motion(setting: Setting, log: bool, populations: tuple[str, ...]) -> Motion:
     from compartment.studies.run import curves_and_threshold
 
     model, baseline = setting.model(), _baseline(setting.baseline)
+    if model.missing:
+        return Motion(_values(model), excuse=f"There are no curves, for lack of a value of {listing(model.missing)}.")
     try:
         run = baseline if baseline and setting == setting.baseline else curves_and_threshold(model)[0]
     except cm.CompartError as error:
