@@ -42,6 +42,8 @@ def edit(visitor, turn):
     flows = re.search(r"^flows:.*\n", text, re.MULTILINE)
     sources = list(dict.fromkeys(re.findall(r"^  - (\w+) +-> *\w", text[flows.end() :], re.MULTILINE)))
     flow = f"  - {sources[turn % len(sources)]} ->: {turn + 1}e-7\n"
+    # A person reads the last result first.
+    visitor.page.wait_for_timeout(1000)
     return visitor.page.evaluate(EDIT, [flows.end(), flow])
 
 

@@ -11,6 +11,13 @@ from dataclasses import dataclass
 CHROMIUM = shutil.which("chromium")
 LAPTOP = {"width": 1366, "height": 768}
 PATIENCE = 90_000
+# Its fast seasons make millions of runs take many minutes.
+SLOW = """compartments: {S: 990, I: 10}
+parameters: {beta: {value: 0.3, range: [0.2, 0.6]}, gamma: {value: 0.1, range: [0.05, 0.2]}}
+flows:
+  - S -> I: beta * (1 + sin(10*t)/2) * I/1000
+  - I -> S: gamma
+"""
 
 
 @dataclass
@@ -92,6 +99,13 @@ class Visitor:
         self.tab("Ask")
         self.page.get_by_role("radio", name=question, exact=True).click()
         self.page.locator(".form > .lead").wait_for()
+
+    def start_a_long_job(self):
+        self.pick("Sensitivity")
+        self.choose("Quantity", "peak(I)")
+        self.choose("Method", "sobol")
+        self.fill("Samples (prcc, sobol)", "1000000").press("Enter")
+        self.sees("Runs: ")
 
     def upload(self, path):
         self.page.locator(".drop input[type=file]").set_input_files(path)

@@ -112,7 +112,7 @@ FIT_SECTION = Need(
     Code.MISSING_KEY,
     "The spec has no fit section.",
     "Add one, as in fit: {estimate: [beta, gamma], observe: {cases: {model: new(infection), noise: poisson}}}. "
-    "That fits the column cases to what passes through the flow named infection. For those ill at once, write model: I.",
+    "That fits the column cases to what passes through the flow named infection. For prevalence, write model: I.",
     InputError,
 )
 CONTROL_SECTION = Need(

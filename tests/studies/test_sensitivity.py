@@ -56,7 +56,7 @@ def test_the_index_of_r0_moves_the_equilibrium_too(seed):
 def test_a_moving_switch_is_differenced_and_says_so():
     result = cm.sensitivity(build("X: 0", "a: 30, k: 2", "-> X: where(t > a, k, 0)"), "final(X)")
     assert result.indices == pytest.approx({"a": -3 / 7, "k": 1})
-    assert "a are central differences" in result.problems[0].message
+    assert "a were found by central differences" in result.problems[0].message
 
 
 def test_formulas_and_parameters_without_a_derivative():

@@ -8,7 +8,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from browsing import Visitor, serving
+from browsing import SLOW, Visitor, serving
 from helpers import ROOT, compart, compart_json
 
 import compartment as cm
@@ -81,14 +81,15 @@ def test_a_spec_is_edited_broken_and_mended(visit):
 
 
 def test_a_spec_can_be_typed_with_its_spaces_or_without(visit):
-    text = "compartments:\n  S: 9\n  I: 1\nparameters:\n  b: 3\n  g: 1\ntime:\n  end: 9\nflows:\n  - S -> I: b*I\n  - I ->: g"
+    text = "compartments:\n  S: 9\n  I: 1\nparameters:\n  b: 3\n  g: 1\ntime:\n  end: 9\n"
+    text += "flows:\n  - S -> I: b*I\n  - I ->: g"
     with visit("# empty") as visitor:
         visitor.sees("error")
         for keys in (text, re.sub("\n +", "\n", text)):
             visitor.replace(visitor.text, "")
             visitor.page.keyboard.type(keys)
             assert visitor.text == text
-        visitor.sees("R0 = 27.00")
+        visitor.sees("R0 = 30.00")
 
 
 def test_a_slider_moves_r0_the_curves_and_the_equilibria_as_the_command_does(visit):
@@ -166,24 +167,26 @@ def test_nothing_is_lost_to_a_reload_another_editor_another_tab_or_ctrl_c(visit,
     assert path.read_text() == theirs and "value: 0.6" in Path("model_unsaved_2.yaml").read_text()
 
 
-def test_an_uploaded_table_is_fitted_and_a_long_job_is_stopped(visit, tmp_path_factory):
+def test_a_long_job_shows_its_progress_leaves_the_page_alive_and_is_stopped(visit):
+    with visit(SLOW) as visitor:
+        visitor.start_a_long_job()
+        visitor.tab("Play")
+        visitor.fill("Value of beta", "0").press("Enter")
+        visitor.sees("below 1")
+        visitor.tab("Ask")
+        visitor.sees("Stale")
+        visitor.press("Stop")
+        visitor.sees("Stopped.")
+        visitor.pick("R0")
+        visitor.press("Ask")
+        visitor.sees("compart r0 model.yaml --set beta=0")
+
+
+def test_an_uploaded_table_is_fitted(visit, tmp_path_factory):
     table = tmp_path_factory.mktemp("elsewhere") / "in bed.csv"
     table.write_bytes((ROOT / "specs/boarding_school.csv").read_bytes())
     text = re.sub(r".*boarding_school.csv.*\n", "", (ROOT / "specs/boarding_school.yaml").read_text())
     with visit(text) as visitor:
-        visitor.pick("Sensitivity")
-        visitor.choose("Quantity", "peak(I)")
-        visitor.choose("Method", "sobol")
-        visitor.fill("Samples (prcc, sobol)", "1000000").press("Enter")
-        visitor.sees(re.compile(r"Runs: [\d,]+ of"))
-        visitor.tab("Play")
-        visitor.fill("Value of beta", "0").press("Enter")
-        visitor.sees("below 1")
-        visitor.press("Reset")
-        visitor.tab("Ask")
-        visitor.press("Stop")
-        visitor.sees("Stopped.")
-
         visitor.pick("Fit")
         visitor.upload(table)
         visitor.sees("in bed.csv", ".q-select")

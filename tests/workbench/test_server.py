@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
-from browsing import Visitor, serving
+from browsing import SLOW, Visitor, serving
 from helpers import SIR, compart
 
 pytestmark = pytest.mark.slow
@@ -92,13 +92,10 @@ def is_running(pid):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize("ending", ["interrupt", "kill"])
 def test_no_process_is_left_behind_even_in_the_middle_of_a_job(browser, ending):
-    with serving("seir") as server:
+    Path("slow.yaml").write_text(SLOW)
+    with serving("slow.yaml") as server:
         visitor = Visitor(browser, server.address)
-        visitor.pick("Sensitivity")
-        visitor.choose("Quantity", "peak(I)")
-        visitor.choose("Method", "sobol")
-        visitor.fill("Samples (prcc, sobol)", "500000").press("Enter")
-        visitor.sees("Runs: ")
+        visitor.start_a_long_job()
         workers = descendants(server.process.pid)
         assert sum(map(is_running, workers)) >= 2
         server.interrupt() if ending == "interrupt" else server.process.kill()

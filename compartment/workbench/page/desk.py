@@ -31,10 +31,11 @@ class Desk:
         self._bench, self._document = bench, document
         self._quick = Follower(bench.quick, self._update_curves)
         self._slow = Follower(bench.slow, self._update_the_rest)
-        # What was last read, drawn and sketched.
+        # What was last read, drawn as curves, sketched as a diagram, and settled into equilibria.
         self._read: Setting | None = None
         self._drawn: Setting | None = None
         self._sketched: Setting | None = None
+        self._settled: Setting | None = None
         with box("bar", "header"):
             button("Start", leave).props("icon=apps")
             with ui.tabs().props("dense no-caps") as tabs:
@@ -107,8 +108,9 @@ class Desk:
         self._sliders.follow(motion.values)
         self._live.show_motion(setting, motion)
         if motion.threshold:
-            self._live.mark_behind(True)
+            self._live.mark_behind(setting != self._settled)
         else:
+            self._settled = None
             self._live.show_long_run(setting, looks.LongRun("", "", motion.problems))
         self._drawn = setting if motion.threshold else None
         self._slow.notify()
@@ -139,27 +141,41 @@ class Desk:
 
     async def _update_the_rest(self) -> None:
         """Only what the open tab shows is worked out."""
-        if not self._bench.readable:
-            return
-        readable, drawn = self._bench.readable[0], self._drawn
-        if self._bench.tab == "Edit" and readable != self._sketched:
-            try:
-                sketch = await self._bench.slow.call(looks.sketch, readable)
-            except CompartError as error:
-                self._live.show_no_sketch(error.problems)
-            else:
-                self._live.show_sketch(readable, sketch)
+        if self._bench.tab == "Edit" and self._bench.readable and self._bench.readable[0] != self._sketched:
+            await self._update_sketch(self._bench.readable[0])
+        elif self._bench.tab == "Play":
+            await self._sliders_at_rest()
+            if self._drawn and self._drawn != self._settled:
+                await self._update_long_run(self._drawn)
+            self._live.mark_behind(self._drawn not in (None, self._settled))
+
+    async def _update_sketch(self, readable: Setting) -> None:
+        try:
+            self._live.show_sketch(readable, await self._bench.slow.call(looks.sketch, readable))
+            if readable == self._draft:
+                problems = await self._bench.slow.call(looks.all_problems, readable)
                 if readable == self._draft:
-                    self._editor.mark(sketch.problems)
-            self._sketched = readable
-        elif self._bench.tab == "Play" and drawn:
-            try:
-                found = await self._bench.slow.call(looks.long_run, drawn)
-            except CompartError as error:
-                found = looks.LongRun("", "", error.problems)
-            if self._drawn:
-                self._live.show_long_run(drawn, found)
-            self._live.mark_behind(drawn != self._drawn)
+                    self._editor.mark(problems)
+        except CompartError as error:
+            self._live.show_no_sketch(error.problems)
+        self._sketched, self._settled = readable, None
+
+    async def _sliders_at_rest(self) -> None:
+        """While a slider moves, the equilibria follow about once a second, and leave the machine to the curves."""
+        for _ in range(round(1 / _SECONDS_OF_REST)):
+            before = self._drawn
+            await asyncio.sleep(_SECONDS_OF_REST)
+            if self._drawn == before:
+                return
+
+    async def _update_long_run(self, drawn: Setting) -> None:
+        try:
+            found = await self._bench.slow.call(looks.long_run, drawn)
+        except CompartError as error:
+            found = looks.LongRun("", "", error.problems)
+        if self._drawn:
+            self._live.show_long_run(drawn, found)
+            self._settled = drawn
 
     async def _keep_scenario(self, name: str) -> None:
         before = self._document.text

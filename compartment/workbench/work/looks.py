@@ -45,12 +45,11 @@ class Outline:
 
 @dataclass(frozen=True)
 class Sketch:
-    """What no value changes. ``problems`` has those of the scenarios too."""
+    """What no value changes."""
 
     diagram: bytes
     equations: str
     latex: str
-    problems: tuple[Problem, ...]
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,6 @@ def outline(setting: Setting) -> Outline:
 
 
 def sketch(setting: Setting) -> Sketch:
-    from compartment.model.loading import problems_with_scenarios
     from compartment.render.blocks import Block, Formulas, Text
     from compartment.render.latex import as_latex, printer_for
     from compartment.render.model.model_text import basis
@@ -105,7 +103,14 @@ def sketch(setting: Setting) -> Sketch:
         else:
             shown.append(block)
     diagram, latex = cm.diagram(model).as_bytes("svg"), as_latex(blocks, printer_for(model))
-    return Sketch(diagram, as_html([*shown, *basis(model)]), latex, problems_with_scenarios(model))
+    return Sketch(diagram, as_html([*shown, *basis(model)]), latex)
+
+
+def all_problems(setting: Setting) -> tuple[Problem, ...]:
+    """With those of the scenarios, which can take longer than the diagram."""
+    from compartment.model.loading import problems_with_scenarios
+
+    return problems_with_scenarios(setting.model())
 
 
 def motion(setting: Setting, log: bool, populations: tuple[str, ...]) -> Motion:
