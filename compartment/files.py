@@ -164,6 +164,9 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 _keep_copy(path, earlier[path])
             drafts[path] = _beside(path)
             drafts[path].write_bytes(content)
+            if path in earlier:
+                with contextlib.suppress(OSError):
+                    shutil.copymode(path, drafts[path])
         _move_in(drafts, earlier)
     except OSError as error:
         raise _unwritable(path, error) from None

@@ -51,7 +51,7 @@ def serving(*arguments, folder=None):
         yield server
     finally:
         complaints = "" if process.stderr.closed else server.interrupt()
-    assert "Traceback" not in complaints, complaints
+    assert "Traceback" not in complaints and "E603" not in complaints, complaints
 
 
 @contextlib.contextmanager

@@ -102,7 +102,7 @@ class NoAnswerError(CompartError):
     """The input is sound, but the question has no answer for this model."""
 
 
-def as_problem(error: Exception) -> Problem:
+def as_problem(error: BaseException) -> Problem:
     """What a user is told of an error that compart did not raise on purpose."""
     if isinstance(error, MemoryError):
         message = "The machine ran out of memory. Earlier results are as they were."

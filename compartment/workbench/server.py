@@ -55,8 +55,15 @@ def serve(spec: str | None, port: int, browser: bool) -> None:
         finally:
             bench.close()
             if bench.document and bench.document.is_unsaved:
-                kept = bench.folder.path / bench.document.set_aside()
-                print(f"The unsaved text was kept in {kept}.", file=sys.stderr)
+                _keep_unsaved(bench.document)
+
+
+def _keep_unsaved(document: Document) -> None:
+    try:
+        words = f"The unsaved text was kept in {document.folder.path / document.set_aside()}."
+    except InputError as error:
+        words = f"{error.reason} So here is the unsaved text:\n\n{document.text}"
+    print(words, file=sys.stderr)
 
 
 def _bench_for(spec: str | None) -> Bench:

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any, TypeVar, cast
 
-from compartment.problems import Code, NoAnswerError
+from compartment.problems import Code, NoAnswerError, as_problem
 
 T = TypeVar("T")
 
@@ -122,5 +122,6 @@ class Follower:
                         self._worker.stop()
             finally:
                 update.cancel()
-            with contextlib.suppress(StoppedError):
-                update.result()
+            if (error := update.exception()) and not isinstance(error, StoppedError):
+                # A fault in one update must not freeze the view.
+                print(as_problem(error), file=sys.stderr)

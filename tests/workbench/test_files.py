@@ -75,6 +75,13 @@ def test_saving_never_writes_over_what_was_not_shown(folder):
     assert Path("own/mine.yaml").exists()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="has no such rights")
+def test_a_private_file_stays_private(folder):
+    Path("own/model.yaml").chmod(0o600)
+    Document.opened(folder, "model.yaml").save()
+    assert Path("own/model.yaml").stat().st_mode & 0o777 == 0o600
+
+
 def test_a_copy_of_a_shipped_spec_brings_its_table():
     assert compart("new flu --from boarding_school").exit_code == 0 and Path("boarding_school.csv").exists()
 

@@ -115,7 +115,8 @@ def test_completion_knows_each_sections_keys():
 @pytest.mark.parametrize(
     ("value", "range", "ends", "middle"),
     [(0.3, None, (0, 0.6), 0.3), (0, None, (0, 1), 0.5), (-2, None, (-4, 0), -2), (None, None, (0, 1), 0.5),
-     (1, (1e-4, 1), (1e-4, 1), 0.01), (5, (1, 3), (1, 5), 3), (2, (2, 2), (0, 4), 2)],
+     (1, (1e-4, 1), (1e-4, 1), 0.01), (5, (1, 3), (1, 5), 3), (2, (2, 2), (0, 4), 2),
+     (1e308, None, (0, 1e300), 5e299)],
 )  # fmt: skip
 def test_a_sliders_ends_and_middle(value, range, ends, middle):
     scale = Scale.around(value, range)

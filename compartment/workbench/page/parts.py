@@ -14,6 +14,7 @@ from nicegui import events, run, ui
 
 from compartment.problems import Code, CompartError, InputError, Problem, listing
 from compartment.workbench.folder import MAX_UPLOAD, Folder, too_large
+from compartment.workbench.worker import StoppedError
 
 FIELD = "dense outlined stack-label"
 _MAX_PROBLEMS = 30
@@ -93,6 +94,8 @@ def telling() -> Iterator[None]:
         yield
     except CompartError as error:
         tell(error)
+    except StoppedError:
+        ui.notify("That was given up for a newer change. Try it again.")
 
 
 def drop_zone(

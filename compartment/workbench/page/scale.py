@@ -8,6 +8,8 @@ from dataclasses import dataclass
 STEPS = 200
 # A range with a larger ratio between its ends is logarithmic.
 _WIDE = 50
+# Farther out, the width would overflow.
+_FAR = 1e300
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Scale:
         return cls(low, high).holding(low if value is None else value)
 
     def holding(self, value: float) -> Scale:
-        return Scale(min(self.low, value), max(self.high, value))
+        return Scale(max(min(self.low, value), -_FAR), min(max(self.high, value), _FAR))
 
     @property
     def is_logarithmic(self) -> bool:
@@ -39,7 +41,7 @@ class Scale:
     def step_of(self, value: float) -> int:
         inside = min(max(value, self.low), self.high)
         distance = math.log(inside) - math.log(self.low) if self.is_logarithmic else inside - self.low
-        return round(STEPS * distance / self._width)
+        return round(STEPS * (distance / self._width))
 
     @property
     def _width(self) -> float:
