@@ -42,8 +42,9 @@ def serve(spec: str | None, port: int, browser: bool) -> None:
             gate, log_level="error", proxy_headers=False, ws_per_message_deflate=False, timeout_graceful_shutdown=1
         )
         # Closing the terminal ends it as Ctrl-C does, so that unsaved text is kept then too.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         for ending in filter(None, (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP", "SIGBREAK"))):
-            signal.signal(ending, signal.default_int_handler)
+            signal.signal(ending, lambda *_: signal.raise_signal(signal.SIGINT))
         try:
             with contextlib.suppress(KeyboardInterrupt):
                 print(address, flush=True)

@@ -26,7 +26,7 @@ from compartment.solve.kernels.sparse_lu import TooDenseError
 from compartment.solve.kernels.stiffness import quiet_level
 from compartment.solve.kernels.variations import shadow, with_variations
 from compartment.solve.kernels.workspace import Workspace
-from compartment.solve.machine import compile_function, native_width
+from compartment.solve.machine import CannotCompileError, compile_function, native_width
 from compartment.solve.rounding import rounded_away, without_rounding
 from compartment.solve.switches import STEPS_WHEN_TIMED, stops_for_runs
 from compartment.solve.taylor.tape import Tape
@@ -173,7 +173,7 @@ class Integrator:
                         compile_function(method.code, hurry=method.count > _MANY_STATES),
                         Workspace(self.system, self.kernel, method.layout),
                     )
-                except TooDenseError:
+                except (TooDenseError, CannotCompileError):
                     self.worth = math.inf
 
     def _slots_of(self, recorded: tuple[Expr, ...]) -> Array:
