@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from compartment.dynamics.family import Family
+from compartment.expression.numeric import Array
 from compartment.model.model import Model
 from compartment.problems import Code, CompartError, InputError
 from compartment.theory.bifurcation.feasibility import Rates
@@ -31,16 +32,21 @@ def feasible_range(steady: Bifurcation) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _sizes(model: Model) -> Array:
+    """They move with the values: logistic growth is negative above its capacity, wherever that now lies."""
+    with contextlib.suppress(CompartError):
+        return find_disease_free(model).state
+    return model.initial_state
+
+
 def check_feasible(family: Family) -> None:
     """Refuse ranges at whose corners a rate has turned negative."""
-    model, sizes = family.model, family.model.initial_state
-    with contextlib.suppress(CompartError):
-        sizes = find_disease_free(model).state
-    rates = Rates(model, sizes, family.pulses.period if family.pulses else 0.0)
+    rates = Rates(family.model, _sizes(family.model), family.pulses.period if family.pulses else 0.0)
     # Just inside, since a rate may have no value at the very end, as 1/T has none at T = 0.
     for shares in product((1e-6, 1 - 1e-6), repeat=len(family.names)):
         setting = family.low + np.array(shares) * (family.high - family.low)
-        if negative := rates.negative(family.model_at(setting), sizes):
+        model = family.model_at(setting)
+        if negative := rates.negative(model, _sizes(model)):
             corner = np.where(np.array(shares) < 0.5, family.low, family.high)
             where = " and ".join(f"{key} = {value:g}" for key, value in zip(family.names, corner, strict=True))
             raise InputError.of(Code.OPTION, f"At {where}, {negative} is negative.", "Give a narrower range.")

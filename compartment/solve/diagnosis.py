@@ -45,11 +45,14 @@ def negative_compartments(trajectory: Trajectory) -> Iterator[Problem]:
             continue
         state = np.maximum(trajectory.states(np.array([later]))[:, 0], 0)
         flow, push = _strongest(trajectory, compartment, state, later, sign=-1)
+        hint = f"Make the flow vanish when {compartment} is empty."
+        if model.system.past.keys() & set(walk([flow.flux])):
+            hint = f"It takes those who came earlier, so start {compartment} with them, or give a history without them."
         if push > 0 or not rank:
             yield Problem(
                 Code.WENT_NEGATIVE,
                 f"{compartment} goes below zero at t = {time:.6g}, through the flow {flow}, and falls to {lowest:.6g}.",
-                f"Make the flow vanish when {compartment} is empty. Nothing was clipped.",
+                f"{hint} Nothing was clipped.",
                 flow.position,
             )
 

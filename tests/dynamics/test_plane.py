@@ -100,3 +100,10 @@ def test_a_branch_that_ends_on_the_threshold_has_no_fold_there():
 def test_refusals(arguments, code, message):
     result = compart(f"bifurcation {arguments} --parameter beta")
     assert result.exit_code == code and message in " ".join(result.output.split())
+
+
+def test_a_carrying_capacity_may_fall_below_its_present_value():
+    flows = ("-> S: S*(1 - S/K)", "S -> I: I/(1 + S)", "I ->: d")
+    plane = cm.bifurcation(build("S: 0.5, I: 0.2", "K: 3, d: 0.4", *flows), "K", (0.2, 6), second=("d", 0.1, 0.9))
+    (hopf,) = [curve for curve in plane.curves if curve.kind == "hopf"]
+    assert hopf.parameter == pytest.approx((1 + hopf.second) / (1 - hopf.second), rel=1e-6)

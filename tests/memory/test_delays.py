@@ -195,3 +195,27 @@ def test_a_papers_delay_is_imported():
     Path("paper.tex").write_text(rf"\begin{{align}} {equations} \end{{align}}")
     model = cm.import_paper("paper.tex").model.with_values(S=990, I=10, beta=0.0003, gamma=0.1, tau=5).until(60)
     assert finals(model) == pytest.approx([158.238169, 151.808067], abs=1e-6)
+
+
+def maturing(T):
+    """Hosts with Ricker births after a delay. Without infection, x′ = −x + (1 − log(b e^(−T/2))) x(t − T)."""
+    births = "-> S: b*exp(-N(t - T) - T/2)*N(t - T)"
+    flows = (births, "S -> I: beta*I", "I -> S: 0.5", "N ->: 1")
+    return build("S: 3, I: 0.1", f"b: 200, T: {T}, beta: 0.3", *flows, populations="{N: [S, I]}", time="{end: 200}")
+
+
+def test_no_r0_is_given_where_a_delay_makes_the_uninfected_oscillate():
+    at_rest = [0.3 * (np.log(200) - T / 2) / 1.5 for T in (0.2, 2)]
+    run = cm.run(maturing(2))
+    assert at_rest[1] < 1 < run.simulation["I"][-50:].max()
+    assert run.R0 is None and "from settling" in run.problems[-1].message
+    found = cm.ensemble(maturing(0.2), {"T": [0.2, 2]}, "R0")["R0"]
+    assert found[0] == pytest.approx(at_rest[0]) and np.isnan(found[1])
+    diagram = cm.bifurcation(maturing(2), "beta", (0.1, 1))
+    assert not diagram.branches[0].stable.any()
+    assert any("not where infection can spread" in problem.message for problem in diagram.problems)
+
+
+def test_a_delayed_loss_from_an_empty_compartment_points_to_the_history():
+    model = build("S: 1, E: 0, I: 1", "b: 1", "S -> E: b*I", "E -> I: {flux: b*S(t - 2)*I(t - 2)}", "I ->: 1")
+    assert "history" in cm.simulate(model).problems[0].hint

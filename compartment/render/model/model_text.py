@@ -40,7 +40,8 @@ def memory(model: Model) -> Iterator[Block]:
         unit = model.time.unit or "time"
         yield Text(
             f"The derivative is Caputo's, of order {model.order:g}. Each rate is then per {unit}^{model.order:g}, "
-            "so results change with the unit of time unless the rates are rescaled."
+            "so results change with the unit of time unless the rates are rescaled. "
+            "total(...) and new(...) are integrals of that order too."
         )
 
 
@@ -52,6 +53,8 @@ def basis(model: Model) -> Iterator[Block]:
     more = f", and {len(region) - _MAX_LIMITS} more" * (len(region) > _MAX_LIMITS)
     opening = f"Region ({'as listed' if region.stated else 'inferred'}): "
     yield Text(opening, "non-negative states with ", *limits, more, ".") if limits else Text(f"{opening}{region}.")
+    if limits and model.spec.delays and not region.stated:
+        yield Text("That region is the one without the delays, which may take a run outside it.")
     yield from memory(model)
 
 

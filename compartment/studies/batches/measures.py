@@ -33,6 +33,7 @@ from compartment.studies.quantities.direct import DirectMeasurer
 from compartment.studies.quantities.incidence import counts_in, integrand
 from compartment.studies.quantities.parts import separate
 from compartment.theory.r0.seasons.threshold import may_repeat
+from compartment.theory.r0.with_memory import delays_the_uninfected
 
 _ON_A_TRAJECTORY = ("final", "at", "peak", "peak_time", "total")
 
@@ -117,6 +118,8 @@ class Measures:
         one_by_one = Solved(np.full(batch.count, np.nan), np.ones(batch.count, dtype=bool))
         # Memory leaves the threshold and the disease-free state as they are, but not growth or stability.
         if self.model.spec.has_memory and (call.value not in ("reproduction_number", "dfe") or may_repeat(self.model)):
+            return one_by_one
+        if is_threshold and self.model.spec.delays and delays_the_uninfected(self.model):
             return one_by_one
         if call.value == "endemic":
             return self._of_state(call, self._endemic)

@@ -23,6 +23,7 @@ from compartment.theory.equilibria.steady_system import SteadySystem
 from compartment.theory.r0.open_choices import on_the_infected
 from compartment.theory.r0.reproduction import reproduction_number
 from compartment.theory.r0.time_dependence import time_dependence_warnings
+from compartment.theory.r0.with_memory import is_unsettled_by_delay
 
 _GRID = 41
 
@@ -117,7 +118,8 @@ def _disease_free_branch(threshold: Threshold, feasible: list[float]) -> Branch:
     for value, found in ((value, found) for value in feasible if (found := threshold.disease_free(value))):
         states.append(found.state)
         if (result := threshold.at(value)) and (abs(result.value - 1) < 1e-7 or not result.model.remembers):
-            verdicts.append("stable" if result.value < 1 and not found.is_unstable else "unstable")
+            settles = not (found.is_unstable or is_unsettled_by_delay(found))
+            verdicts.append("stable" if result.value < 1 and settles else "unstable")
         else:
             steady = SteadySystem(found.uninfected.model)
             verdicts.append(classify(steady, np.nan_to_num(found.state)[steady.places]).stability)
@@ -142,6 +144,13 @@ def _problems(threshold: Threshold, feasible: list[float], endemic: EndemicBranc
                 if threshold.model.spec.delays
                 else "Stability is by Matignon's condition. No solution is exactly periodic."
             ),
+        )
+    states = ((value, threshold.disease_free(value)) for value in feasible if threshold.model.spec.delays)
+    if unsettled := [value for value, found in states if found and is_unsettled_by_delay(found)]:
+        yield Problem(
+            Code.R0_CAVEAT,
+            f"At values of {threshold.parameter} from {unsettled[0]:.4g} to {unsettled[-1]:.4g}, a delay keeps the "
+            "uninfected from settling. There R0 = 1 is where two branches meet, and not where infection can spread.",
         )
     if endemic.has_continuum:
         yield Problem(Code.NO_VALUE, "Some endemic equilibria form a continuum, which is not followed or drawn.")

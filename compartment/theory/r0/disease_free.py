@@ -49,13 +49,18 @@ class DiseaseFree:
     caveats: tuple[Problem, ...]
 
     @property
-    def is_unstable(self) -> bool:
-        """Whether a disturbance without infection grows."""
+    def linearised(self) -> tuple[tuple[Expr, ...], Array]:
+        """The uninfected compartments, and their Jacobian."""
         model, system = self.uninfected.model, self.uninfected.system
         places = [i for i, state in enumerate(system.states) if state not in self.uninfected.zeros]
-        derivatives = tuple(self.uninfected.derivatives[i] for i in places)
-        matrix = jacobian_matrix(derivatives, tuple(system.states[i] for i in places))
-        rate, noise = growth_rate(matrix.at(model.values(np.nan_to_num(self.state))))
+        states = tuple(system.states[i] for i in places)
+        matrix = jacobian_matrix(tuple(self.uninfected.derivatives[i] for i in places), states)
+        return states, matrix.at(model.values(np.nan_to_num(self.state)))
+
+    @property
+    def is_unstable(self) -> bool:
+        """Whether a disturbance without infection grows."""
+        rate, noise = growth_rate(self.linearised[1])
         return rate > 1e4 * noise
 
     def slope(self, direction: Mapping[Expr, Expr]) -> Array:

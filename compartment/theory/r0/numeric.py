@@ -18,7 +18,7 @@ from compartment.problems import Code, NoAnswerError, Problem, listing
 from compartment.theory.r0.disease_free import DiseaseFree, find_disease_free
 from compartment.theory.r0.next_generation import NextGeneration, next_generation
 from compartment.theory.r0.seasons.threshold import Seasonal, averaged_model, period_of, seasonal_threshold
-from compartment.theory.r0.with_memory import delay_caveats
+from compartment.theory.r0.with_memory import check_it_settles, delay_caveats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +66,9 @@ def r0_at(model: Model, disease_free: DiseaseFree) -> NumericR0:
     matrices = next_generation(model, disease_free.state)
     value = matrices.spectral_radius
     caveats += _caveats(model, disease_free, value)
-    caveats += delay_caveats(model, disease_free.state, matrices) if model.spec.delays else ()
+    if model.spec.delays:
+        check_it_settles(disease_free)
+        caveats += delay_caveats(model, disease_free.state, matrices)
     return NumericR0(model, value, tuple(caveats), disease_free, matrices)
 
 

@@ -11,10 +11,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from compartment.expression.algebra import emptied, substitute
 from compartment.expression.numeric import Array
-from compartment.expression.tree import name, walk
+from compartment.expression.tree import ZERO, name, walk
 from compartment.model.model import Model
 from compartment.problems import Code, NoAnswerError, Problem
+from compartment.theory.r0.disease_free import DiseaseFree
 from compartment.theory.r0.next_generation import NextGeneration
 from compartment.theory.spectrum import Characteristic, lagged_slopes
 
@@ -32,6 +34,30 @@ def delay_caveats(model: Model, state: Array, matrices: NextGeneration) -> Itera
             )
         message = f"An earlier value lowers {lowered}, so R0 < 1 may not make the disease-free state stable."
         yield Problem(Code.R0_CAVEAT, message, "compart stability gives its characteristic roots.")
+
+
+def check_it_settles(disease_free: DiseaseFree) -> None:
+    """If the uninfected oscillate, infection meets that cycle, and R0 at rest may lie on the wrong side of 1."""
+    if is_unsettled_by_delay(disease_free):
+        message = "R0 is not given: with nobody infected, a delay keeps the model from settling at its equilibrium."
+        raise NoAnswerError.of(Code.NO_DFE, message, "Run it with a few cases to see whether they spread.")
+
+
+def is_unsettled_by_delay(disease_free: DiseaseFree) -> bool:
+    """Whether a disturbance without infection grows because of a delay."""
+    states, jacobian = disease_free.linearised
+    lagged = lagged_slopes(disease_free.uninfected.model, disease_free.state, states)
+    if not lagged or disease_free.is_unstable:
+        return False
+    # A conserved total has the root 0, to within rounding.
+    return bool((Characteristic.of(jacobian, lagged).roots().real > 1e-9 * np.abs(jacobian).max()).any())
+
+
+def delays_the_uninfected(model: Model) -> bool:
+    """Whether an earlier value is left in the equations when nobody is or was infected."""
+    system = model.delayed.system
+    zeros = {past: ZERO for past, (now, _) in system.past.items() if now.value in model.infected}
+    return not system.past.keys().isdisjoint(walk(emptied(substitute(system.derivatives, zeros), model.infected)))
 
 
 def growth_rate(model: Model, state: Array, matrices: NextGeneration) -> float:
