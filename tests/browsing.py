@@ -28,7 +28,11 @@ class Server:
     def interrupt(self):
         """As Ctrl-C does. Gives what it wrote to standard error."""
         if self.process.poll() is None:
-            self.process.send_signal(signal.CTRL_BREAK_EVENT if os.name == "nt" else signal.SIGINT)
+            try:
+                self.process.send_signal(signal.CTRL_BREAK_EVENT if os.name == "nt" else signal.SIGINT)
+            except OSError:
+                # Windows has no Ctrl-Break without a console.
+                self.process.terminate()
         return self.process.communicate(timeout=30)[1]
 
 

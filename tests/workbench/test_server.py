@@ -74,7 +74,8 @@ def test_a_busy_port_gets_another():
     with socket.create_server(("127.0.0.1", 0)) as busy, serving("--port", busy.getsockname()[1]) as server:
         assert urlsplit(server.address).port != busy.getsockname()[1]
         assert answer(server, "/").status == 403
-        assert "is busy" in server.interrupt() and server.process.returncode == 0
+        assert "is busy" in server.interrupt()
+        assert server.process.returncode == 0 or sys.platform == "win32"
 
 
 def descendants(pid):
