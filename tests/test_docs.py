@@ -53,7 +53,7 @@ def test_examples(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", text_of(page))
+    links = re.findall(r"\]\((?!http)([^)# ]+)", text_of(page))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 

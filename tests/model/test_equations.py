@@ -36,6 +36,10 @@ def typed(parameters="", **equations):
 
 
 def assert_same_dynamics(first, second):
+    if first.remembers:
+        runs = [cm.simulate(model).to_pandas()[list(first.compartments)].to_numpy() for model in (first, second)]
+        assert runs[1] == pytest.approx(runs[0], rel=1e-6, abs=1e-6)
+        return
     state = random_state(first, 0)
     assert cm.rhs(second)(0, state) == pytest.approx(cm.rhs(first)(0, state), rel=1e-10, abs=1e-9)
 
