@@ -5,6 +5,7 @@ import base64
 import html
 import os
 import re
+import shutil
 import time
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import compartment as cm
+from compartment.model.rewriting import with_scenario
 from compartment.render import terminal
 from compartment.spec.completion import keys_by_section
 from compartment.spec.library import shipped_specs
@@ -46,7 +48,10 @@ def shipped(name, **more):
 @pytest.mark.parametrize("command", QUESTIONS)
 def test_the_command_that_is_shown_gives_the_same_answer(command, monkeypatch):
     spec, form = ASKED[command]
-    setting, shown = shipped(spec, changes=(("gamma", 0.4),)), []
+    own, shown = shipped(spec), []
+    Path("own.yaml").write_text(with_scenario(own.model(), "more", {"beta": 0.9}), encoding="utf-8")
+    shutil.copy(shipped_specs()["boarding_school"].with_suffix(".csv"), ".")
+    setting = Setting("own.yaml", "own.yaml", Path("own.yaml").read_text("utf-8"), "more", (("gamma", 0.4),))
     monkeypatch.setattr(terminal, "show", lambda blocks, _: shown.extend(blocks))
     compart(setting.command(command, *QUESTIONS[command].options(form)).removeprefix("compart "))
     found = answer(setting, command, form)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import compartment as cm
@@ -68,6 +68,9 @@ def answer(setting: Setting, command: str, form: Form) -> Answer:
     from compartment.render.latex import as_latex, printer_for
     from compartment.render.tables import frame_as_csv
 
+    if command == "forecast" and setting.scenario:
+        # In a forecast, a scenario takes effect after the last observation.
+        form, setting = {**form, "scenario": setting.scenario}, replace(setting, scenario="")
     model = setting.model(afresh=True)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SlowPathWarning)
@@ -151,7 +154,8 @@ def _fit(model: cm.Model, form: Form) -> Any:
 
 
 def _forecast(model: cm.Model, form: Form) -> Any:
-    return cm.forecast(model, form.get("table"), **_count(form, "ahead"), **_count(form, "holdout"), **_reading(form))
+    options = _count(form, "ahead") | _count(form, "holdout") | _reading(form)
+    return cm.forecast(model, form.get("table"), scenarios=[form["scenario"]] if "scenario" in form else None, **options)
 
 
 _RANGE = (Box("parameter", "Parameter", "parameter"), Box("low", "From", "end"), Box("high", "To", "end"))
