@@ -155,7 +155,9 @@ def _fit(model: cm.Model, form: Form) -> Any:
 
 def _forecast(model: cm.Model, form: Form) -> Any:
     options = _count(form, "ahead") | _count(form, "holdout") | _reading(form)
-    return cm.forecast(model, form.get("table"), scenarios=[form["scenario"]] if "scenario" in form else None, **options)
+    return cm.forecast(
+        model, form.get("table"), scenarios=[form["scenario"]] if "scenario" in form else None, **options
+    )
 
 
 _RANGE = (Box("parameter", "Parameter", "parameter"), Box("low", "From", "end"), Box("high", "To", "end"))
