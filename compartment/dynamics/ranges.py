@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 from itertools import product
 
 import numpy as np
 
 from compartment.dynamics.family import Family
-from compartment.expression.numeric import Array
 from compartment.model.model import Model
-from compartment.problems import Code, CompartError, InputError
-from compartment.theory.bifurcation.feasibility import Rates
+from compartment.problems import Code, InputError
+from compartment.theory.bifurcation.feasibility import Rates, usual_sizes
 from compartment.theory.bifurcation.one_parameter import Bifurcation
-from compartment.theory.r0.disease_free import find_disease_free
 
 
 def checked_range(model: Model, parameter: str, range: tuple[float, float] | None) -> tuple[float, float]:
@@ -32,21 +29,14 @@ def feasible_range(steady: Bifurcation) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _sizes(model: Model) -> Array:
-    """They move with the values: logistic growth is negative above its capacity, wherever that now lies."""
-    with contextlib.suppress(CompartError):
-        return find_disease_free(model).state
-    return model.initial_state
-
-
 def check_feasible(family: Family) -> None:
     """Refuse ranges at whose corners a rate has turned negative."""
-    rates = Rates(family.model, _sizes(family.model), family.pulses.period if family.pulses else 0.0)
+    rates = Rates(family.model, usual_sizes(family.model), family.pulses.period if family.pulses else 0.0)
     # Just inside, since a rate may have no value at the very end, as 1/T has none at T = 0.
     for shares in product((1e-6, 1 - 1e-6), repeat=len(family.names)):
         setting = family.low + np.array(shares) * (family.high - family.low)
         model = family.model_at(setting)
-        if negative := rates.negative(model, _sizes(model)):
+        if negative := rates.negative(model, usual_sizes(model)):
             corner = np.where(np.array(shares) < 0.5, family.low, family.high)
             where = " and ".join(f"{key} = {value:g}" for key, value in zip(family.names, corner, strict=True))
             raise InputError.of(Code.OPTION, f"At {where}, {negative} is negative.", "Give a narrower range.")

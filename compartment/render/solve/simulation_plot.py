@@ -44,7 +44,7 @@ def plot(simulation: Simulation, unfold: bool = False) -> Figure:
             heading = population_title(model, population)
             infected = [c for c in members if is_infected(model, c)]
             peaks = [peak for c in infected if (peak := curves[c].max()) > 0]
-            are_unlike = bool(peaks) and max(peaks) > _UNLIKE * min(peaks)
+            are_unlike = _are_unlike(peaks)
             _draw(row[0], model, times, curves, members, members)
             row[0].set_title(heading)
             for axes in row if len(fired) <= _MAX_MARKED else ():
@@ -95,7 +95,11 @@ def is_dwarfed(model: Model, members: Sequence[str], curves: dict[str, Array]) -
     """Whether the infected would be lost along the bottom of their population's panel."""
     peaks = [peak for c in members if is_infected(model, c) and (peak := curves[c].max()) > 0]
     largest = max(curves[c].max() for c in members)
-    return bool(peaks) and (max(peaks) < 0.12 * largest or max(peaks) > _UNLIKE * min(peaks))
+    return bool(peaks) and (max(peaks) < 0.12 * largest or _are_unlike(peaks))
+
+
+def _are_unlike(peaks: Sequence[float]) -> bool:
+    return bool(peaks) and max(peaks) > _UNLIKE * min(peaks)
 
 
 def _draw(
@@ -128,7 +132,7 @@ def _draw_incidence(axes: Axes, simulation: Simulation, flows: Sequence[str]) ->
     axes.set_ylabel(plain(f"New in {interval_text(model)}", 32))
     if all(row.min() >= -1e-9 * np.abs(row).max() for row in counts):
         peaks = [peak for row in counts if (peak := row.max()) > 0]
-        if peaks and max(peaks) > _UNLIKE * min(peaks):
+        if _are_unlike(peaks):
             axes.set(ylim=(1e-2 * min(peaks), 2 * max(peaks)), yscale="log")
             axes.minorticks_off()
         else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from compartment.expression.algebra import factors_of, substitute
@@ -9,6 +11,8 @@ from compartment.expression.numeric import Array, evaluate
 from compartment.expression.printing import as_text
 from compartment.expression.tree import ONE, TIME, ZERO, Expr, dependents, names_in, walk
 from compartment.model.model import Model
+from compartment.problems import CompartError
+from compartment.theory.r0.disease_free import find_disease_free
 
 _PROBES = 40
 _TRACE = 1e-6
@@ -58,6 +62,13 @@ class Rates:
         """Something that has turned negative in this variant of the model, if anything has."""
         fallen = (self._levels(model, disease_free) < -self._noise).any(axis=1) & self._watched
         return next((label for label, has_fallen in zip(self._labels.values(), fallen, strict=True) if has_fallen), "")
+
+
+def usual_sizes(model: Model) -> Array:
+    """Where to watch the rates. It moves with the values, since logistic growth is negative above its capacity."""
+    with contextlib.suppress(CompartError):
+        return find_disease_free(model).state
+    return model.initial_state
 
 
 def _remainders(model: Model) -> list[Expr]:

@@ -145,7 +145,7 @@ def _problems(threshold: Threshold, feasible: list[float], endemic: EndemicBranc
                 else "Stability is by Matignon's condition. No solution is exactly periodic."
             ),
         )
-    states = ((value, threshold.disease_free(value)) for value in feasible if threshold.model.spec.delays)
+    states = ((value, threshold.disease_free(value)) for value in feasible)
     if unsettled := [value for value, found in states if found and is_unsettled_by_delay(found)]:
         yield Problem(
             Code.R0_CAVEAT,

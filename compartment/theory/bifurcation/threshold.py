@@ -12,7 +12,7 @@ from scipy.optimize import brentq, newton
 from compartment.expression.numeric import Array
 from compartment.model.model import Model
 from compartment.problems import Code, CompartError, NoAnswerError
-from compartment.theory.bifurcation.feasibility import Rates
+from compartment.theory.bifurcation.feasibility import Rates, usual_sizes
 from compartment.theory.r0.disease_free import DiseaseFree, find_disease_free
 from compartment.theory.r0.next_generation import linearise, next_generation
 from compartment.theory.r0.reproduction import ReproductionNumber
@@ -33,9 +33,7 @@ class Threshold:
         self._states: dict[float, DiseaseFree | None] = {}
         # Values tried at which there is a disease-free state and yet no R0.
         self.without_r0: list[float] = []
-        self._sizes = model.initial_state
-        with contextlib.suppress(CompartError):
-            self._sizes = find_disease_free(model).state
+        self._sizes = usual_sizes(model)
         self._rates = Rates(model, self._sizes)
 
     def model_at(self, value: float) -> Model:

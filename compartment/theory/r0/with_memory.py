@@ -45,8 +45,11 @@ def check_it_settles(disease_free: DiseaseFree) -> None:
 
 def is_unsettled_by_delay(disease_free: DiseaseFree) -> bool:
     """Whether a disturbance without infection grows because of a delay."""
+    model = disease_free.uninfected.model
+    if not model.spec.delays:
+        return False
     states, jacobian = disease_free.linearised
-    lagged = lagged_slopes(disease_free.uninfected.model, disease_free.state, states)
+    lagged = lagged_slopes(model, disease_free.state, states)
     if not lagged or disease_free.is_unstable:
         return False
     # A conserved total has the root 0, to within rounding.
